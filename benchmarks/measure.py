@@ -1,0 +1,95 @@
+"""Timing, peak memory and tables."""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from gridmargin.formats.cases import find_case
+
+CASES = ("case1354pegase", "case2869pegase", "case9241pegase", "case_ACTIVSg25k", "case_ACTIVSg70k")
+
+
+def seconds(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def race(*functions, rounds=9, burst=3):
+    """Each function's median time. They take turns, so that a busy machine slows all alike."""
+    for function in functions:
+        function()
+    times = [[] for _ in functions]
+    for _ in range(rounds):
+        for function, taken in zip(functions, times, strict=True):
+            taken += [seconds(function) for _ in range(burst)]
+    return [median(taken) for taken in times]
+
+
+def peak_mb(function):
+    """The most memory that a call allocates through Python and NumPy."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def process(*arguments, env=None):
+    """(seconds, peak resident MB) of a fresh Python process, sampled every 5 ms."""
+    import psutil
+
+    with tempfile.TemporaryFile() as errors:
+        start, peak = time.perf_counter(), 0
+        command = [sys.executable, *map(str, arguments)]
+        child = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=errors, env=env)
+        while child.poll() is None:
+            peak = max(peak, child.memory_info().rss)
+            time.sleep(0.005)
+        if child.returncode:
+            errors.seek(0)
+            raise RuntimeError(f"{command} failed: {errors.read().decode()}")
+    return time.perf_counter() - start, peak / 1e6
+
+
+def command(*arguments, rounds=3):
+    """Median seconds and peak MB of a gridmargin command, once compiled."""
+    runs = [process("-m", "gridmargin", *arguments) for _ in range(rounds + 1)][1:]
+    return median(run[0] for run in runs), max(run[1] for run in runs)
+
+
+def matrices(name):
+    """A stock case as a PYPOWER dictionary, for the peers."""
+    text = Path(find_case("case9")).with_name(f"{name}.m").read_text("utf-8")
+    case = {"version": "2", "baseMVA": 100.0}
+    for field in "bus", "gen", "branch":
+        body = re.search(rf"mpc\.{field} = \[(.*?)\]", text, re.DOTALL)[1]
+        case[field] = np.loadtxt(body.replace(";", "").splitlines(), comments="%")
+    return case
+
+
+def ms(value):
+    return f"{value * 1e3:.3g}" if value < 1 else f"{value * 1e3:,.0f}"
+
+
+def header(*titles):
+    print()
+    row(*titles)
+    print("|" + "---|" * len(titles))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(_text, cells)) + " |", flush=True)
+
+
+def _text(cell):
+    if isinstance(cell, str):
+        return cell
+    return f"{cell:,.0f}" if isinstance(cell, int) or cell >= 100 else f"{cell:.3g}"

@@ -1,0 +1,57 @@
+"""How close a power grid is to instability, and where.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that
+`gridmargin --help` loads neither NumPy nor Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridmargin.base.errors import (
+    GridMarginError,
+    GridMarginWarning,
+    InputError,
+    NoSolutionError,
+    SingularError,
+)
+
+if TYPE_CHECKING:
+    from gridmargin.formats.cases import read
+    from gridmargin.grid.model import Grid
+    from gridmargin.studies.assess import assess
+    from gridmargin.studies.power_flow import power_flow
+    from gridmargin.thevenin.equivalents import Thevenin
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Grid",
+    "GridMarginError",
+    "GridMarginWarning",
+    "InputError",
+    "NoSolutionError",
+    "SingularError",
+    "Thevenin",
+    "assess",
+    "power_flow",
+    "read",
+]
+
+_HOMES = {
+    "Grid": "grid.model",
+    "Thevenin": "thevenin.equivalents",
+    "assess": "studies.assess",
+    "power_flow": "studies.power_flow",
+    "read": "formats.cases",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridmargin' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"gridmargin.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,26 @@
+"""Names for the kinds of array that the package passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Bools: TypeAlias = NDArray[np.bool_]
+Ints: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
+#: A SciPy sparse array or matrix. SciPy ships no annotations for them.
+Sparse: TypeAlias = Any
+
+
+def sum_by(group: Ints, values: Array, size: int) -> Array:
+    """out[g] = Σ values[group == g], for real or complex values."""
+    out = np.zeros(size, dtype=np.result_type(values, float))
+    np.add.at(out, group, values)
+    return out
+
+
+def expand(indptr: Ints) -> Ints:
+    """The column of each entry of a CSC matrix, or the row of each entry of a CSR one."""
+    return np.repeat(np.arange(len(indptr) - 1, dtype=np.int32), np.diff(indptr))

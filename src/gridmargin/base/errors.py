@@ -1,0 +1,61 @@
+"""The errors and warnings that users meet, and the wording they share."""
+
+import warnings
+from collections.abc import Collection, Iterable
+from itertools import islice
+
+
+class GridMarginError(Exception):
+    """Base of every error that gridmargin raises on purpose."""
+
+
+class InputError(GridMarginError, ValueError):
+    """A file or an argument is wrong. Commands exit with status 2."""
+
+
+class NoSolutionError(GridMarginError):
+    """The input is well formed but has no trustworthy answer. Commands exit with status 3."""
+
+
+class SingularError(NoSolutionError):
+    """A matrix has no inverse. `positions` are the rows of its singular part."""
+
+    def __init__(self, message: str, positions: Iterable[int] = ()) -> None:
+        super().__init__(message)
+        self.positions = tuple(int(position) for position in positions)
+
+
+class GridMarginWarning(UserWarning):
+    """Something that bears on how far a result can be trusted."""
+
+
+def announce(notes: Iterable[str]) -> None:
+    """Raise each note as a warning against the caller of a public function."""
+    for note in notes:
+        warnings.warn(note, GridMarginWarning, stacklevel=3)
+
+
+def listing(items: Collection[object], most: int = 8) -> str:
+    """'3, 7, 9', or '3, 7 and 120 more' when there are over `most`."""
+    shown = ", ".join(str(item) for item in islice(items, most))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """'1 bus', '1,354 buses'."""
+    if count != 1:
+        noun = plural or noun + ("es" if noun.endswith(("s", "ch")) else "s")
+    return f"{count:,} {noun}"
+
+
+def named(noun: str, items: Collection[object]) -> str:
+    """'bus 3', or '2 buses (3, 7)'."""
+    if len(items) == 1:
+        return f"{noun} {listing(items)}"
+    return f"{counted(len(items), noun)} ({listing(items)})"
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse an argument that is not one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")

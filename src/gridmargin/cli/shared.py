@@ -1,0 +1,87 @@
+"""The options that several commands take, and the output that all of them give."""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gridmargin.base.errors import InputError
+
+if TYPE_CHECKING:
+    from gridmargin.base.result import Result
+
+case = click.argument("case")
+q_limits = click.option("--q-limits", is_flag=True, help="Enforce the generators' reactive limits.")
+start = click.option(
+    "--start",
+    type=click.Choice(["stored", "flat"]),
+    default="stored",
+    show_default=True,
+    help="Where the power flow starts.",
+)
+loads = click.option(
+    "--loads",
+    type=click.Choice(["current", "impedance"]),
+    default="current",
+    show_default=True,
+    help="What stands for the loads in the equivalents.",
+)
+state = click.option(
+    "--state",
+    metavar="FILE.csv",
+    help="A state estimate (bus, vm, va_deg) to use in place of the power flow.",
+)
+
+
+def check_target(option: str, path: str | None, suffixes: tuple[str, ...]) -> None:
+    """Refuse, before any work is done, an output that cannot be written or is also an input."""
+    if path is None:
+        return
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(f"{path}: {option} needs a name that ends in {' or '.join(suffixes)}")
+    if not os.path.isdir(Path(path).parent):
+        raise InputError(f"{path}: cannot write: there is no folder {Path(path).parent}")
+    for name, other in click.get_current_context().params.items():
+        if name != option[2:] and isinstance(other, str) and _same_file(path, other):
+            raise InputError(f"{path}: {option} would overwrite an input file")
+
+
+def _same_file(a: str, b: str) -> bool:
+    return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)
+
+
+def show(result: "Result", as_json: bool) -> None:
+    """Print the warnings to standard error, and the digest or the JSON to standard output."""
+    from gridmargin.report.digest import printable
+    from gridmargin.report.export import to_json
+    from gridmargin.report.verdicts import digest
+
+    for note in result.warnings:
+        click.echo(f"warning: {printable(note)}", err=True)
+    click.echo(to_json(result) if as_json else str(digest(result)))
+
+
+json_flag = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
+)
+
+
+def reporting(command: Callable[..., "Result"]) -> Callable[..., None]:
+    """Give a command that returns a result the output options, and act on them."""
+
+    @click.option("--out", metavar="FILE.csv", help="Write the whole table.")
+    @json_flag
+    @functools.wraps(command)
+    def wrapped(out: str | None, as_json: bool, **arguments: Any) -> None:
+        from gridmargin.report.export import write_csv
+
+        check_target("--out", out, (".csv", ".txt"))
+        result = command(**arguments)
+        if out:
+            write_csv(result, out)
+        show(result, as_json)
+
+    return wrapped

@@ -1,0 +1,122 @@
+"""From MATPOWER's bus, gen and branch matrices to a Grid."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gridmargin.base.arrays import Complexes, Floats, Ints
+from gridmargin.base.errors import InputError, counted
+from gridmargin.grid.checks import Origin, build_grid
+from gridmargin.grid.model import Grid
+from gridmargin.grid.tables import Branches, Buses, Generators
+
+#: The fields that are read. Any other may hold anything.
+FIELDS = ("version", "baseMVA", "bus", "gen", "branch", "bus_name", "dcline")
+_LEAST_COLUMNS = {"bus": 9, "gen": 8, "branch": 11}
+
+
+def grid_from_matrices(origin: Origin, case: Mapping[str, Any], lines: Mapping[str, Ints]) -> Grid:
+    """`case` maps MATPOWER's field names to values; `lines` gives each row's line, if known."""
+    for field in ("baseMVA", *_LEAST_COLUMNS):
+        if field not in case:
+            raise InputError(
+                f"{origin.name}: there is no {field}: this is not a MATPOWER case, or is cut off"
+            )
+
+    def fault(field: str, cause: str) -> InputError:
+        if len(lines.get(field, ())):
+            return origin.error(field, lines[field][0], cause)
+        return InputError(f"{origin.name}: {cause}")
+
+    def matrix(field: str, least: int) -> tuple[Floats, Ints]:
+        values = np.asarray(case[field])
+        if values.dtype.kind not in "biuf" or values.ndim > 2:
+            raise fault(field, f"{field} is not a matrix of real numbers")
+        values = np.atleast_2d(values.astype(float)) if values.size else np.empty((0, least))
+        if values.shape[1] < least:
+            raise fault(field, f"{field} has {values.shape[1]} columns and needs at least {least}")
+        return values, lines.get(field, np.arange(1, len(values) + 1))[: len(values)]
+
+    bases = matrix("baseMVA", 1)[0]
+    if bases.size != 1 or not 0 < bases.item() < np.inf:
+        raise fault("baseMVA", "baseMVA must be one positive number")
+    base = float(bases.item())
+    notes = []
+    if "dcline" in case and (count := np.count_nonzero(matrix("dcline", 3)[0][:, 2])):
+        notes.append(f"{counted(int(count), 'DC line')} (dcline) not modelled, as in MATPOWER")
+    bus, gen, branch = (matrix(field, least) for field, least in _LEAST_COLUMNS.items())
+    names = case.get("bus_name", "")
+    if not (isinstance(names, list) and len(names) == len(bus[0])):
+        if "bus_name" in case:
+            notes.append("bus_name does not hold one name for each bus, so it is not used")
+        names = ""
+    with np.errstate(all="ignore"):  # the checks report what overflows or is NaN
+        return build_grid(
+            origin,
+            base,
+            _buses(origin, *bus, base, names),
+            _generators(origin, *gen, base),
+            _branches(origin, *branch),
+            notes,
+        )
+
+
+def _complex(real: Floats, imag: Floats) -> Complexes:
+    """real + j·imag, without turning an infinite part into NaN."""
+    return np.column_stack([real, imag]).view(complex)[:, 0]
+
+
+def _buses(origin: Origin, bus: Floats, line: Ints, base: float, names: Any) -> Buses:
+    return Buses(
+        line=line,
+        number=origin.whole("bus", line, bus[:, 0], "bus number"),
+        name=names and np.array([str(name).strip() for name in names], object),
+        kind=origin.whole("bus", line, bus[:, 1], "bus type"),
+        load=_complex(bus[:, 2] / base, bus[:, 3] / base),
+        shunt=_complex(bus[:, 4] / base, bus[:, 5] / base),
+        area=origin.whole("bus", line, bus[:, 6], "area"),
+        vm=bus[:, 7],
+        va=np.radians(bus[:, 8]),
+        base_kv=bus[:, 9] if bus.shape[1] > 9 else np.zeros(len(bus)),
+    )
+
+
+def _generators(origin: Origin, gen: Floats, line: Ints, base: float) -> Generators:
+    bus = origin.whole("generator", line, gen[:, 0], "bus number")
+    seen: Counter[int] = Counter()
+    names = []
+    for number in bus.tolist():
+        seen[number] += 1
+        names.append(str(seen[number]))
+    return Generators(
+        line=line,
+        bus=bus,
+        name=np.array(names, object),
+        power=_complex(gen[:, 1] / base, gen[:, 2] / base),
+        q_max=gen[:, 3] / base,
+        q_min=gen[:, 4] / base,
+        vm_set=gen[:, 5],
+        regulated=bus,
+        mva_base=np.where(gen[:, 6] > 0, gen[:, 6], base),
+        on=origin.whole("generator", line, gen[:, 7], "status") > 0,
+        p_max=gen[:, 8] / base if gen.shape[1] > 8 else np.full(len(gen), np.inf),
+    )
+
+
+def _branches(origin: Origin, branch: Floats, line: Ints) -> Branches:
+    status = origin.whole("branch", line, branch[:, 10], "status")
+    origin.refuse(
+        "branch", line, ~np.isin(status, (0, 1)), lambda k: f"the status is {status[k]}, not 0 or 1"
+    )
+    return Branches(
+        line=line,
+        number=np.arange(1, len(branch) + 1),
+        from_bus=origin.whole("branch", line, branch[:, 0], "bus number"),
+        to_bus=origin.whole("branch", line, branch[:, 1], "bus number"),
+        impedance=_complex(branch[:, 2], branch[:, 3]),
+        charging=branch[:, 4],
+        tap=np.where(branch[:, 8] == 0, 1, branch[:, 8]) * np.exp(1j * np.radians(branch[:, 9])),
+        on=status == 1,
+    )

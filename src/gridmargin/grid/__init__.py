@@ -1,0 +1,1 @@
+"""The grid: its tables, their checks, its islands and its admittance matrix."""

@@ -1,0 +1,90 @@
+"""The Grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse
+from gridmargin.grid.admittance import Network, make_network
+from gridmargin.grid.roles import Roles, assign_roles
+from gridmargin.grid.tables import ISOLATED, Branches, Buses, Generators
+from gridmargin.sparse.matrices import components
+
+T = TypeVar("T")
+
+_MAX_ANALYSES = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    """A power grid, as `read` returns it. It cannot be changed, and keeps its symbolic analyses."""
+
+    name: str
+    base_mva: float
+    _frequency: float
+    _buses: Buses
+    _generators: Generators
+    _branches: Branches
+    _notes: tuple[str, ...] = field(default=())
+
+    @property
+    def bus_ids(self) -> Ints:
+        """The file's bus numbers, in the order of every per-bus array."""
+        return self._buses.number
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the case holds that is not modelled, or that had to be decided for it."""
+        return [*self._notes, *self._roles.notes]
+
+    def admittance(self) -> Sparse:
+        """The bus admittance matrix, in CSC form, with shunts and constant-admittance loads.
+
+        Branches out of service are stored as zeros. Buses joined by zero impedance share the
+        row and column of the first of them.
+        """
+        return self._network.matrix(self._values).copy()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Grid {self.name}: {len(self._buses):,} buses, "
+            f"{len(self._generators):,} generators, {len(self._branches):,} branches>"
+        )
+
+    @cached_property
+    def _closed(self) -> Bools:
+        """The branches that carry current."""
+        usable, branches = self._buses.kind != ISOLATED, self._branches
+        closed: Bools = branches.on & usable[branches.from_bus] & usable[branches.to_bus]
+        return closed
+
+    def _joined_by(self, chosen: Bools) -> Ints:
+        branches = self._branches
+        return components(len(self._buses), branches.from_bus[chosen], branches.to_bus[chosen])
+
+    @cached_property
+    def _network(self) -> Network:
+        node = self._joined_by(self._closed & (self._branches.impedance == 0))
+        return make_network(node, self._branches)
+
+    @cached_property
+    def _values(self) -> Complexes:
+        buses = self._buses
+        return self._network.values(self._closed, buses.shunt + np.conj(buses.load_admittance))
+
+    @cached_property
+    def _roles(self) -> Roles:
+        island = self._joined_by(self._closed)
+        return assign_roles(self._buses, self._generators, self._network.node, island)
+
+    def _analysis(self, key: Any, make: Callable[[], T]) -> T:
+        """The symbolic analysis kept under `key`, made if absent. The least used is dropped."""
+        kept = self._network.analyses
+        analysis = kept.pop(key, None) or make()
+        kept[key] = analysis
+        for old in list(kept)[:-_MAX_ANALYSES]:
+            kept.pop(old, None)
+        return cast(T, analysis)

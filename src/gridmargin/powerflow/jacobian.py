@@ -1,0 +1,58 @@
+"""Kernels for the power-flow equations in polar form. Y is by rows here."""
+
+import numpy as np
+
+from gridmargin.base.arrays import Complexes, Floats, Ints
+from gridmargin.sparse.jit import kernel
+from gridmargin.sparse.simd import at, load, quad, store
+
+
+@kernel
+def injections(
+    indptr: Ints, indices: Ints, y: Complexes, vm: Floats, va: Floats, v: Complexes, s: Complexes
+) -> None:
+    """v = vm·exp(j va) and s = v ∘ conj(Y v)."""
+    for i in range(len(v)):
+        v[i] = complex(vm[i] * np.cos(va[i]), vm[i] * np.sin(va[i]))
+    for i in range(len(v)):
+        current = 0j
+        for p in range(at(indptr, i), at(indptr, i + 1)):
+            current += y[np.uint64(p)] * v[np.uint32(indices[np.uint64(p)])]
+        s[i] = v[i] * current.conjugate()
+
+
+@kernel
+def assemble(
+    rows: Ints,
+    columns: Ints,
+    diagonal: Ints,
+    y: Complexes,
+    free: Floats,
+    vm: Floats,
+    v: Complexes,
+    s: Complexes,
+    slope: Complexes,
+    slots: Ints,
+    blocks: Floats,
+) -> None:
+    """Write the Jacobian's block ∂(P, Q)ᵢ / ∂(va, vm)ⱼ, for each entry of Y, to its slot.
+
+    With w = vᵢ conj(Yᵢⱼ vⱼ):   ∂S/∂va = −j w + δᵢⱼ j sᵢ
+                                ∂S/∂vm = w / vmⱼ + δᵢⱼ (sᵢ / vmᵢ + slopeᵢ)
+
+    `free` is 1 for each unknown and 0 for each held value, whose row and column become the
+    identity's. So the pattern is that of Y, whichever buses hold their voltage.
+    """
+    for p in range(len(y)):
+        i, j = np.uint32(rows[p]), np.uint32(columns[p])
+        w = v[i] * (y[p] * v[j]).conjugate()
+        row = quad(free[i, 0], free[i, 0], free[i, 1], free[i, 1])
+        by_vm = free[j, 1] / max(vm[j], 1e-150)
+        column = quad(free[j, 0], by_vm, free[j, 0], by_vm)
+        store(blocks, at(slots, p), quad(w.imag, w.real, -w.real, w.imag) * row * column)
+    for k in range(len(v)):
+        a, m = free[k, 0], free[k, 1]
+        d = s[k] * (1.0 / max(vm[k], 1e-150)) + slope[k]
+        own = quad(1.0 - a - a * s[k].imag, m * d.real, m * s[k].real, 1.0 - m + m * d.imag)
+        slot = at(slots, diagonal[k])
+        store(blocks, slot, load(blocks, slot) + own)

@@ -1,0 +1,111 @@
+"""Reactive limits: holding generators at them, and releasing them again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridmargin.base.arrays import Floats, Ints, sum_by
+from gridmargin.base.errors import InputError, NoSolutionError, named
+from gridmargin.powerflow.equations import Equations, Point
+from gridmargin.powerflow.newton import TOLERANCE, LinearSolver, direct, newton
+
+#: How far, in per unit, a limit or a set point must be passed before a bus changes its state.
+BAND = 1e-7
+_MAX_RELEASES = 6
+_MAX_ROUNDS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solved power flow."""
+
+    equations: Equations
+    point: Point
+    iterations: int
+
+
+def excess(equations: Equations, point: Point) -> tuple[Floats, Ints]:
+    """How far each node is past the edge of its state, and the state that lies beyond it.
+
+    A regulating node is past the edge when its reactive power is outside its limits. One at its
+    upper limit is, when the voltage it should hold is above the set point, or when the plants
+    that still hold that voltage give less than their share; and likewise for the lower limit.
+    Reference buses are never limited.
+    """
+    roles, schedule, limits = equations.grid._roles, equations.schedule, equations.limits
+    q, n = equations.reactive(point), len(limits)
+    active = roles.regulating & ~roles.reference & (limits == 0)
+    over, under = q - schedule.q_max, schedule.q_min - q
+    past = np.where(active, np.maximum(over, under), -np.inf)
+
+    held = np.flatnonzero(limits)
+    target = roles.target[held]
+    weight = sum_by(roles.target[active], roles.share[active], n)[target]
+    given = sum_by(roles.target[active], q[active], n)[target]
+    above_share = q[held] - given * roles.share[held] / np.where(weight > 0, weight, 1)
+    above_set_point = point.vm[target] - roles.vm_set[held]
+    past[held] = limits[held] * np.where(weight > 0, above_share, above_set_point)
+    return past, np.where(active, np.where(over > under, 1, -1), 0).astype(np.int8)
+
+
+def solve_within_limits(
+    equations: Equations, point: Point, linear: LinearSolver = direct, tolerance: float = TOLERANCE
+) -> Solution:
+    """Solve, switch the nodes that are past the edge of their state, and repeat until none is.
+
+    All switch at once. If that leaves no solution, the worse half is tried, and so on.
+    A node that keeps switching stays at its limit; `limit_notes` reports it.
+    """
+    grid, schedule = equations.grid, equations.schedule
+    crossed = ~(schedule.q_min <= schedule.q_max) | (schedule.q_min == np.inf)
+    crossed = (crossed | (schedule.q_max == -np.inf)) & ~grid._roles.reference
+    if crossed.any():
+        raise InputError(
+            f"{grid.name}: the lower reactive limit is above the upper "
+            f"at {named('bus', grid.bus_ids[crossed])}"
+        )
+    point, iterations = newton(equations, point, linear, tolerance)
+    releases = np.zeros(len(point.vm), int)
+    for _ in range(_MAX_ROUNDS):
+        past, beyond = excess(equations, point)
+        due = np.flatnonzero((past > BAND) & ((beyond != 0) | (releases < _MAX_RELEASES)))
+        if not len(due):
+            return Solution(equations, point, iterations)
+        due = due[np.argsort(-past[due], kind="stable")]
+        while True:
+            limits = equations.limits.copy()
+            limits[due] = beyond[due]
+            trial = Equations(grid, schedule, limits)
+            try:
+                point, steps = newton(trial, trial.start(point.vm, point.va), linear, tolerance)
+                break
+            except NoSolutionError as error:
+                if len(due) == 1:
+                    where = named("bus", grid.bus_ids[due])
+                    raise NoSolutionError(
+                        f"{error}; the reactive limit at {where} led here"
+                    ) from None
+                due = due[: len(due) // 2]
+        releases[due] += beyond[due] == 0
+        equations, iterations = trial, iterations + steps
+    raise NoSolutionError(f"{grid.name}: the reactive limits did not settle")
+
+
+def limit_notes(solution: Solution) -> list[str]:
+    """Warnings about limits that the solution does not honour."""
+    equations, notes = solution.equations, []
+    grid, schedule = equations.grid, equations.schedule
+    stuck = excess(equations, solution.point)[0] > BAND
+    if stuck.any():
+        notes.append(
+            f"{named('bus', grid.bus_ids[stuck])} kept switching and stayed at the reactive "
+            "limit, with the voltage on the wrong side of the set point: a sign of instability"
+        )
+    q = equations.reactive(solution.point)
+    outside = grid._roles.reference & ((q > schedule.q_max + BAND) | (q < schedule.q_min - BAND))
+    if outside.any():
+        notes.append(
+            f"the reactive limits are exceeded at reference {named('bus', grid.bus_ids[outside])}, "
+            "where they are not enforced"
+        )
+    return notes

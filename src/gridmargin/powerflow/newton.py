@@ -1,0 +1,66 @@
+"""Newton's method on the power-flow equations."""
+
+from typing import Protocol
+
+import numpy as np
+
+from gridmargin.base.arrays import Floats
+from gridmargin.base.errors import NoSolutionError, SingularError
+from gridmargin.powerflow.equations import Equations, Point
+
+TOLERANCE = 1e-8
+MAX_ITERATIONS = 25
+#: A mismatch this large, in per unit, never comes back.
+_RUNAWAY = 1e14
+
+
+class LinearSolver(Protocol):
+    """How Newton's method gets its step."""
+
+    def __call__(self, equations: Equations, point: Point, mismatch: Floats) -> Floats:
+        """The solution of J(point) step = mismatch."""
+
+
+def direct(equations: Equations, point: Point, mismatch: Floats) -> Floats:
+    """The Newton step by a fresh factorization."""
+    step: Floats = equations.factor(point).solve(mismatch)
+    return step
+
+
+def newton(
+    equations: Equations, point: Point, linear: LinearSolver = direct, tolerance: float = TOLERANCE
+) -> tuple[Point, int]:
+    """The solution, and the number of steps to it. Raises `NoSolutionError` if none is found."""
+    closest, smallest = np.zeros(equations.free.size), np.inf
+    cause = f"no convergence in {MAX_ITERATIONS} Newton steps"
+    with np.errstate(all="ignore"):
+        for steps in range(MAX_ITERATIONS + 1):
+            mismatch = equations.mismatch(point)
+            size = (np.abs(mismatch) - equations.noise).max()
+            if size < tolerance:
+                return point, steps
+            if size < smallest or steps == 0:
+                closest, smallest = mismatch, size
+            if not size < _RUNAWAY:
+                cause = "Newton's method ran away"
+                break
+            if steps < MAX_ITERATIONS:
+                try:
+                    point = equations.moved(point, linear(equations, point, mismatch))
+                except SingularError:
+                    cause = "the Jacobian is singular"
+                    break
+    raise _failure(equations, closest, cause)
+
+
+def _failure(equations: Equations, mismatch: Floats, cause: str) -> NoSolutionError:
+    """Name the buses with the largest mismatch, at the iterate that came closest."""
+    grid = equations.grid
+    power = mismatch.view(complex) * grid.base_mva
+    worst = [k for k in np.argsort(-np.abs(power), kind="stable")[:5] if power[k] != 0]
+    places = ", ".join(
+        f"bus {grid.bus_ids[k]} ({power[k].real:.4g} MW, {power[k].imag:.4g} Mvar)" for k in worst
+    )
+    return NoSolutionError(
+        f"{grid.name}: no power-flow solution was found: {cause}. Largest mismatch: {places}"
+    )

@@ -1,0 +1,48 @@
+"""What the equipment at each node injects, draws and can give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridmargin.base.arrays import Array, Complexes, Floats, sum_by
+from gridmargin.grid.model import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Complex powers by node. A node injects power − current·vm − admittance·vm², plus the
+    reactive power of its regulating generators, which lies between q_min and q_max.
+
+    Constant-admittance loads are in Y, so `admittance` is zero until the loading is changed.
+    """
+
+    power: Complexes
+    current: Complexes
+    admittance: Complexes
+    q_min: Floats
+    q_max: Floats
+
+    def at(self, vm: Floats) -> Complexes:
+        """The scheduled injection at these voltages."""
+        return self.power - (self.current + self.admittance * vm) * vm
+
+
+def make_schedule(grid: Grid) -> Schedule:
+    """Sum the grid's equipment by node. A bus's limits are the sums of its generators' limits,
+    so it is limited only when all of them are."""
+    buses, generators, node = grid._buses, grid._generators, grid._network.node
+    holding, n = grid._roles.holding, len(buses)
+    at = node[generators.bus]
+    generated = np.where(holding, generators.power.real, generators.power) * generators.on
+
+    def limit(values: Array) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return sum_by(at[holding], values[holding], n)
+
+    return Schedule(
+        power=sum_by(at, generated, n) + sum_by(node, buses.infeed - buses.load, n),
+        current=sum_by(node, buses.load_current, n),
+        admittance=np.zeros(n, complex),
+        q_min=limit(generators.q_min),
+        q_max=limit(generators.q_max),
+    )

@@ -1,0 +1,56 @@
+"""A result's table as CSV, and the whole result as JSON."""
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from gridmargin.base.arrays import Array
+from gridmargin.base.files import replacing
+from gridmargin.base.result import Result
+
+
+def plain(values: Array) -> list[Any]:
+    """A column as Python values, with None where a number does not apply."""
+    if values.dtype.kind == "f":
+        return [value if math.isfinite(value) else None for value in values.tolist()]
+    return list(values.tolist())
+
+
+def records(columns: Mapping[str, Array]) -> list[dict[str, Any]]:
+    """A table as one dictionary per row."""
+    rows = zip(*map(plain, columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def to_json(result: Result) -> str:
+    """One object: `summary`, `warnings`, and the table as a list of records."""
+    whole = {
+        "summary": result.summary,
+        "warnings": result.warnings,
+        result._table_name: records(result._columns),
+    }
+    return json.dumps(whole, allow_nan=False)
+
+
+def as_text(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + cell
+    return cell
+
+
+def write_csv(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write the table in UTF-8, with a byte-order mark if Excel needs one to read the names."""
+    columns = result._columns
+    cells = [map(as_text, v) if v.dtype.kind in "OU" else plain(v) for v in columns.values()]
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow(columns)
+    writer.writerows(zip(*cells, strict=True))
+    text = buffer.getvalue()
+    with replacing(path) as stream:
+        stream.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))

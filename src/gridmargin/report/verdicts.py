@@ -1,0 +1,85 @@
+"""The digest of each kind of result."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gridmargin.base.errors import counted
+from gridmargin.base.result import Result
+from gridmargin.report.digest import Digest, first_rows
+
+
+def digest(result: Result) -> Digest:
+    """The verdict and the worst rows of any result."""
+    return _DIGESTS[type(result).__name__](result)
+
+
+def _size(summary: Mapping[str, Any]) -> str:
+    parts = [counted(summary["buses"], "bus")]
+    if summary["dead_buses"]:
+        parts.append(f"{summary['dead_buses']:,} dead")
+    if summary["islands"] > 1:
+        parts.append(f"{summary['islands']:,} live islands")
+    if summary.get("limited_buses"):
+        parts.append(f"{summary['limited_buses']:,} at a reactive limit")
+    return f"{summary['case']}: {', '.join(parts)}"
+
+
+def _worst_indices(summary: Mapping[str, Any]) -> list[str]:
+    def line(label: str, key: str, unit: str, absent: str) -> str:
+        if summary[key] is None:
+            return f"  {label}  none: {absent}"
+        return f"  {label}  {summary[key]:.3f}{unit} at bus {summary[key + '_bus']}"
+
+    return [
+        line("Largest l_thevenin   ", "l_thevenin", "", "there is no load bus"),
+        line("Largest l_classic    ", "l_classic", "", "there is no load bus"),
+        line(
+            "Smallest angle margin", "angle_margin_pct", " %", "it needs two sources in an island"
+        ),
+    ]
+
+
+def _power_flow(result: Result) -> Digest:
+    summary, columns = result.summary, result._columns
+    verdict = [
+        f"{_size(summary)}.",
+        f"Solved in {counted(summary['iterations'], 'Newton step')}, "
+        f"to a mismatch of {summary['max_mismatch']:.1e} pu.",
+        f"Voltages run from {summary['vm_min']:.4f} pu at bus {summary['vm_min_bus']} "
+        f"to {summary['vm_max']:.4f} pu at bus {summary['vm_max_bus']}.",
+    ]
+    names = "bus name vm va_deg p q q_limit"
+    return Digest(verdict, [first_rows("Lowest voltages", columns, names, columns["vm"])])
+
+
+def _assessment(result: Result) -> Digest:
+    summary, columns = result.summary, dict(result._columns)
+    columns["zth"] = np.hypot(columns["zth_re"], columns["zth_im"])
+    columns["vth"] = np.hypot(columns["vth_re"], columns["vth_im"])
+    verdict = [
+        f"{_size(summary)}, {counted(summary['sources'], 'source')}; loads as {summary['loads']}s.",
+        *_worst_indices(summary),
+        summary["note"],
+    ]
+    loads = first_rows(
+        "Load buses nearest voltage instability",
+        columns,
+        "bus name l_thevenin l_classic vm zth vth",
+        -columns["l_thevenin"],
+    )
+    sources = first_rows(
+        "Generators nearest loss of synchronism",
+        columns,
+        "bus name angle_margin_pct vm zth vth",
+        columns["angle_margin_pct"],
+    )
+    return Digest(verdict, [loads, sources])
+
+
+#: Keyed by class name, so that printing one result does not import every study.
+_DIGESTS: dict[str, Callable[[Any], Digest]] = {
+    "PowerFlow": _power_flow,
+    "Assessment": _assessment,
+}

@@ -1,0 +1,91 @@
+"""Compiling hot loops with Numba, and running them on threads."""
+
+import logging
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+Task = TypeVar("Task")
+Out = TypeVar("Out")
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use, free of the GIL, and keep the code on disk if possible.
+
+    Numba caches beside the source or, where that is read-only, in the user's cache folder.
+    Where neither can be written it raises, and the kernel is compiled in each process instead.
+    Division by zero gives inf or NaN: callers check what they get.
+    """
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    with suppress(RuntimeError):
+        compiled.enable_caching()
+    return cast(F, compiled)
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Logs the first time that a kernel is compiled rather than loaded."""
+
+    told = False
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if not self.told and module.startswith("gridmargin."):
+            self.told = True
+            logging.getLogger("gridmargin").info(
+                "Compiling for this machine. This happens once and takes up to half a minute."
+            )
+
+    def on_end(self, event: Any) -> None:
+        """Nothing is said at the end."""
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+def cores() -> int:
+    """The cores that this process may use; NUMBA_NUM_THREADS lowers it."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """One pool per process, because threads do not survive a fork."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="gridmargin")
+
+
+def run_all(work: Callable[[Task], Out], tasks: Sequence[Task], threads: int) -> list[Out]:
+    """[work(task) for task in tasks], on up to `threads` threads, the caller's among them.
+
+    Plain threads are used, not Numba's `prange`: they add no compile time, and are safe to
+    call from several threads, from inside one another, and after a fork.
+    """
+    results: dict[int, Out] = {}
+    waiting = list(enumerate(tasks))[::-1]
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    number, task = waiting.pop()
+                except IndexError:
+                    return
+                results[number] = work(task)
+        finally:
+            waiting.clear()
+
+    extra = min(threads, len(tasks)) - 1
+    helpers = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(extra)]
+    try:
+        drain()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[number] for number in range(len(tasks))]

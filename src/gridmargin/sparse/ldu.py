@@ -1,0 +1,156 @@
+"""A = L D U for a complex matrix, with diagonal pivots, on a fixed pattern."""
+
+import numpy as np
+
+from gridmargin.base.arrays import Complexes, Floats, Ints
+from gridmargin.sparse.jit import kernel
+from gridmargin.sparse.simd import (
+    at,
+    empty_quads,
+    lanes,
+    load,
+    pair_product,
+    prefetch,
+    quad,
+    store,
+    swap,
+    twice,
+)
+from gridmargin.sparse.symbolic import WINDOW, Pattern, Symbolic
+
+#: A pivot is weak when the rest of its row and column is this much larger. The selected
+#: inverse loses about the square of it in accuracy.
+MAX_MULTIPLIER = 100.0
+#: A pivot is also weak when elimination has cancelled all but this part of it.
+MIN_REMAINDER = 1e-9
+
+
+class LDU:
+    """The factors of A + diag(boost), where `boost` is zero except at weak pivots.
+
+    Each entry of the pattern is a quad (L[i, k], U[k, i]); a diagonal one is (D[k], D[k]).
+    A weak pivot is raised to a safe size, so the factors are always accurate, but of a matrix
+    that differs from A on a few diagonal entries. The caller corrects for that.
+    """
+
+    def __init__(self, symbolic: Symbolic) -> None:
+        self.symbolic = symbolic
+        self.values = empty_quads(symbolic.entries)
+        self.reciprocals = np.empty(len(symbolic.order), complex)
+        self._boost = np.zeros(len(symbolic.order), complex)
+
+    @property
+    def boost(self) -> Complexes:
+        """What was added to each diagonal entry, in the matrix's own order."""
+        return self._boost[self.symbolic.rank]
+
+    def factor(self, data: Complexes, entries: Ints, slots: Ints) -> int:
+        """Factor the matrix that has data[entries] in `slots`. Returns the count of weak pivots."""
+        self.values.fill(0.0)
+        _scatter(data, entries, slots, self.values.view(complex))
+        return _factor(self.symbolic.pattern, self.values, self.reciprocals, self._boost)
+
+    def solve(self, b: Complexes) -> Complexes:
+        """x with L D U x = b."""
+        x = b[self.symbolic.order].astype(complex, copy=False)
+        _solve(self.symbolic.pattern, self.values.view(complex), self.reciprocals, x)
+        return x[self.symbolic.rank]
+
+
+@kernel
+def _scatter(data: Complexes, entries: Ints, slots: Ints, values: Complexes) -> None:
+    for t in range(len(slots)):
+        values[np.uint32(slots[t])] = data[np.uint32(entries[t])]
+
+
+@kernel
+def _factor(pattern: Pattern, values: Floats, reciprocals: Complexes, boost: Complexes) -> int:
+    """Right-looking. Before its turn, a diagonal quad holds (A[k, k] + updates, updates)."""
+    colptr, _, start, targets, left = pattern
+    weak, width = 0, 1
+    for k in range(len(start)):
+        top, end = at(colptr, k), at(colptr, k + 1)
+        squares = quad(0.0, 0.0, 0.0, 0.0)
+        for p in range(top + 1, end):
+            squares = squares + load(values, p) * load(values, p)
+            prefetch(values, p + WINDOW)
+        a, b, c, d = lanes(squares)
+        re, im, update_re, update_im = lanes(load(values, top))
+        size, rest = re * re + im * im, max(a + b, c + d)
+        updates = update_re * update_re + update_im * update_im
+        boost[k] = 0j
+        if not size > max(rest / MAX_MULTIPLIER**2, updates * MIN_REMAINDER**2):
+            size = max(rest, updates) if max(rest, updates) > 0.0 else 1.0
+            boost[k] = np.sqrt(size) - complex(re, im)
+            re, im = np.sqrt(size), 0.0
+            weak += 1
+        store(values, top, quad(re, im, re, im))
+        re, im = re / size, -im / size
+        reciprocals[k] = complex(re, im)
+
+        # A[i, j] −= A[i, k] U[k, j] and A[j, i] −= L[j, k] A[k, i]
+        t, later = at(start, k), at(left, k)
+        for q in range(top + 1, top + 1 + later if later or width > 1 else end):
+            multipliers = pair_product(load(values, q), quad(re, im, re, im))
+            for p in range(q, end):
+                target = at(targets, t + p - q)
+                change = pair_product(load(values, p), swap(multipliers))
+                store(values, target, load(values, target) - change)
+            store(values, q, multipliers)
+            t += end - q
+        if not later and width > 1:
+            _update_from_panel(colptr, targets[at(start, k) :], k, width, values, reciprocals)
+        width = width + 1 if later else 1
+    return weak
+
+
+@kernel
+def _update_from_panel(
+    colptr: Ints, targets: Ints, k: int, width: int, values: Floats, reciprocals: Complexes
+) -> None:
+    """The same update from the `width` columns that end with k, for the rows below them all."""
+    m = at(colptr, k + 1) - at(colptr, k) - 1
+    a, b, c, d = panel_starts(colptr, k, width)
+    ra, rb = twice(reciprocals[k]), twice(reciprocals[k - 1])
+    rc = twice(reciprocals[k - 2] if width > 2 else 0j)
+    rd = twice(reciprocals[k - 3] if width > 3 else 0j)
+    t = 0
+    for q in range(m):
+        ma, mb = pair_product(load(values, a + q), ra), pair_product(load(values, b + q), rb)
+        mc, md = pair_product(load(values, c + q), rc), pair_product(load(values, d + q), rd)
+        for p in range(q, m):
+            one = pair_product(load(values, a + p), swap(ma))
+            one = one + pair_product(load(values, b + p), swap(mb))
+            two = pair_product(load(values, c + p), swap(mc))
+            two = two + pair_product(load(values, d + p), swap(md))
+            target = at(targets, t + p - q)
+            store(values, target, load(values, target) - (one + two))
+        store(values, d + q, md)
+        store(values, c + q, mc)
+        store(values, b + q, mb)
+        store(values, a + q, ma)
+        t += m - q
+
+
+@kernel
+def panel_starts(colptr: Ints, k: int, width: int) -> tuple[int, int, int, int]:
+    """Where columns k, k − 1, … of a panel reach the rows below it. Absent ones repeat k's."""
+    a = at(colptr, k) + 1
+    m = at(colptr, k + 1) - a
+    c = at(colptr, k - 1) - m if width > 2 else a
+    d = at(colptr, k - 2) - m if width > 3 else a
+    return a, a - 1 - m, c, d
+
+
+@kernel
+def _solve(pattern: Pattern, values: Complexes, reciprocals: Complexes, x: Complexes) -> None:
+    colptr, row = pattern.colptr, pattern.row
+    for k in range(len(x)):
+        known = x[k]
+        for p in range(at(colptr, k) + 1, at(colptr, k + 1)):
+            x[at(row, p)] -= values[2 * p] * known
+    for k in range(len(x) - 1, -1, -1):
+        total = x[k] * reciprocals[k]
+        for p in range(at(colptr, k) + 1, at(colptr, k + 1)):
+            total -= values[2 * p + 1] * x[at(row, p)]
+        x[k] = total

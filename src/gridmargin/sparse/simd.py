@@ -1,0 +1,204 @@
+"""A vector of four doubles for Numba kernels: the quad.
+
+A quad is one AVX register (two on SSE or NEON; LLVM splits it). It holds either two complex
+numbers, an entry and its mirror image across the diagonal, or one real 2×2 block by rows.
+Sparse columns are too short for a compiler to vectorise along them, so the kernels vectorise
+within each entry instead. These functions work only inside kernels, and check no bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from gridmargin.base.arrays import Floats
+
+_VECTOR = ir.VectorType(ir.DoubleType(), 4)
+_INT = ir.IntType(32)
+_FUSE = ("contract",)
+
+
+class _QuadType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("quad")
+
+
+class _QuadModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+register_model(_QuadType)(_QuadModel)
+_QUAD = _QuadType()
+
+
+def empty_quads(count: int) -> Floats:
+    """Room for `count` quads, aligned so that none straddles a cache line."""
+    room = np.empty(4 * count + 8)
+    skip = -room.ctypes.data % 64 // 8
+    return room[skip : skip + 4 * count]
+
+
+def _intrinsic(function: Callable[..., Any]) -> Any:
+    return intrinsic(function)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, stride: int) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.gep(data, [builder.mul(index, index.type(stride))])
+
+
+def _pick(builder: Any, a: Any, *lanes: int) -> Any:
+    return builder.shuffle_vector(a, a, ir.Constant(ir.VectorType(_INT, 4), list(lanes)))
+
+
+def _two_products(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return builder.fadd(
+        builder.fmul(a, b, flags=_FUSE), builder.fmul(c, d, flags=_FUSE), flags=_FUSE
+    )
+
+
+@_intrinsic
+def at(typing: Any, array: Any, index: Any) -> Any:
+    """array[index] of a contiguous integer array, without the test for a negative index."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = builder.load(_pointer(context, builder, signature, args, 1))
+        return context.cast(builder, value, array.dtype, types.intp)
+
+    return types.intp(array, index), build
+
+
+@_intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Quad number `index` of a contiguous array of doubles."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _pointer(context, builder, signature, args, 4)
+        return builder.load(builder.bitcast(pointer, _VECTOR.as_pointer()), align=8)
+
+    return _QUAD(array, index), build
+
+
+@_intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Set quad number `index` of a contiguous array of doubles."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _pointer(context, builder, signature, args, 4)
+        builder.store(args[2], builder.bitcast(pointer, _VECTOR.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, index, value), build
+
+
+@_intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring items 4·index … of an array into the cache. Any index is safe."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = ir.IntType(8).as_pointer()
+        shape = ir.FunctionType(ir.VoidType(), [address, _INT, _INT, _INT])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address], shape)
+        pointer = builder.bitcast(_pointer(context, builder, signature, args, 4), address)
+        builder.call(function, [pointer, _INT(0), _INT(2), _INT(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, index), build
+
+
+@_intrinsic
+def quad(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The quad of four numbers."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.Constant(_VECTOR, None)
+        for number, value in enumerate(args):
+            vector = builder.insert_element(vector, value, _INT(number))
+        return vector
+
+    return _QUAD(*[types.float64] * 4), build
+
+
+@_intrinsic
+def twice(typing: Any, z: Any) -> Any:
+    """(z, z), for a complex number."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.Constant(_VECTOR, None)
+        for number in range(4):
+            part = builder.extract_value(args[0], number % 2)
+            vector = builder.insert_element(vector, part, _INT(number))
+        return vector
+
+    return _QUAD(types.complex128), build
+
+
+@_intrinsic
+def lanes(typing: Any, a: Any) -> Any:
+    """The four numbers of a quad."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = [builder.extract_element(args[0], _INT(number)) for number in range(4)]
+        return context.make_tuple(builder, signature.return_type, values)
+
+    return types.UniTuple(types.float64, 4)(a), build
+
+
+@_intrinsic
+def swap(typing: Any, a: Any) -> Any:
+    """(x, y) → (y, x), for two complex numbers."""
+    return _QUAD(a), lambda context, builder, signature, args: _pick(builder, args[0], 2, 3, 0, 1)
+
+
+@_intrinsic
+def pair_product(typing: Any, a: Any, b: Any) -> Any:
+    """(a₀b₀, a₁b₁), for pairs of complex numbers. Pass the loop's constant as `b`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        x, y = args
+        signs = ir.Constant(_VECTOR, [-1.0, 1.0, -1.0, 1.0])
+        real = _pick(builder, y, 0, 0, 2, 2)
+        imag = builder.fmul(_pick(builder, y, 1, 1, 3, 3), signs)
+        return _two_products(builder, x, real, _pick(builder, x, 1, 0, 3, 2), imag)
+
+    return _QUAD(a, b), build
+
+
+@_intrinsic
+def block_product(typing: Any, a: Any, b: Any) -> Any:
+    """The matrix product of two 2×2 blocks."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        x, y = args
+        first = _pick(builder, x, 0, 0, 2, 2), _pick(builder, y, 0, 1, 0, 1)
+        second = _pick(builder, x, 1, 1, 3, 3), _pick(builder, y, 2, 3, 2, 3)
+        return _two_products(builder, *first, *second)
+
+    return _QUAD(a, b), build
+
+
+def _define(operation: Any, instruction: str) -> None:
+    """Make a Python operator act on quads, lane by lane."""
+
+    @_intrinsic
+    def apply(typing: Any, a: Any, b: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*args, flags=_FUSE)
+
+        return _QUAD(a, b), build
+
+    def select(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
+        return (lambda a, b: apply(a, b)) if a == b == _QUAD else None
+
+    overload(operation)(select)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

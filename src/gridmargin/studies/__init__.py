@@ -1,0 +1,1 @@
+"""Studies: a Grid in, a result out."""

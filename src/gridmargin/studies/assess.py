@@ -1,0 +1,101 @@
+"""Assessing every bus of a grid."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridmargin.base.arrays import Bools, Complexes
+from gridmargin.base.errors import announce, require_choice
+from gridmargin.base.result import Result
+from gridmargin.formats.state import read_state
+from gridmargin.grid.model import Grid
+from gridmargin.powerflow.solve import require_live, solution_notes, solve, voltage_notes
+from gridmargin.studies.bus_table import by_bus, extreme, size_summary, voltage_columns
+from gridmargin.studies.equivalents import LOADS, Indices, indices_at, thevenin_of
+from gridmargin.studies.estimate import estimate_notes, limited_in, node_voltages
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CAVEAT = "The indices rank buses; they are not a distance to collapse."
+
+
+class Assessment(Result):
+    """Every bus's Thévenin equivalent and stability indices."""
+
+    _table_name = "buses"
+
+    def __init__(self, indices: Indices, voltage: Complexes, loads: str, notes: list[str]) -> None:
+        grid, sources = indices.grid, indices.sources
+        live = grid._roles.live
+        role = np.array(["dead", "load", "source"], object)[live * (1 + sources)]
+        zth = np.where(np.isinf(indices.zth), complex(np.nan, np.nan), indices.zth)
+        columns = {
+            "bus": grid.bus_ids,
+            "name": grid._buses.name,
+            "role": role[grid._network.node],
+            **voltage_columns(grid, voltage),
+            "zth_re": by_bus(grid, zth.real),
+            "zth_im": by_bus(grid, zth.imag),
+            "vth_re": by_bus(grid, indices.vth.real),
+            "vth_im": by_bus(grid, indices.vth.imag),
+            "l_thevenin": by_bus(grid, indices.l_thevenin),
+            "l_classic": by_bus(grid, indices.l_classic),
+            "angle_margin_pct": by_bus(grid, indices.angle_margin_pct),
+        }
+        summary = {
+            **size_summary(grid),
+            "sources": int(np.count_nonzero(sources)),
+            "limited_buses": int(np.count_nonzero(grid._roles.regulating & ~sources)),
+            "loads": loads,
+            **extreme(grid, "vm_min", np.abs(voltage), largest=False),
+            **indices.worst(),
+            "note": CAVEAT,
+        }
+        super().__init__(summary, columns, grid.warnings + notes)
+
+    @property
+    def buses(self) -> "pd.DataFrame":
+        """One row per bus, in the order of `grid.bus_ids`."""
+        return self._frame
+
+
+def operating_point(
+    grid: Grid, state: Any, start: str, q_limits: bool
+) -> tuple[Complexes, Bools, list[str]]:
+    """The voltages by node, the sources and the warnings, from a state or else a power flow."""
+    require_live(grid)
+    regulating = grid._roles.regulating
+    if state is None:
+        solution = solve(grid, start, q_limits)
+        sources = regulating & (solution.equations.limits == 0)
+        return solution.point.voltage, sources, solution_notes(solution, q_limits)
+    if isinstance(state, str | os.PathLike):
+        voltage = node_voltages(grid, read_state(state, grid), f"{os.fspath(state)}: the file")
+    else:
+        voltage = node_voltages(grid, state)
+    sources = regulating & ~limited_in(grid, voltage) if q_limits else regulating
+    return voltage, sources, voltage_notes(grid, voltage) + estimate_notes(grid, voltage)
+
+
+def assess(
+    grid: Grid,
+    *,
+    q_limits: bool = False,
+    loads: str = "current",
+    state: Any = None,
+    start: str = "stored",
+) -> Assessment:
+    """Find each bus's Thévenin equivalent, and its voltage or rotor-angle stability indices.
+
+    `state` replaces the power flow: complex voltages in the order of `grid.bus_ids`, or the path
+    of a CSV file. `loads` is "current" or "impedance". With `q_limits`, a generator at a
+    reactive limit counts as a load.
+    """
+    require_choice("loads", loads, LOADS)
+    voltage, sources, notes = operating_point(grid, state, start, q_limits)
+    indices = indices_at(grid, thevenin_of(grid, sources), sources, voltage, loads)
+    notes += indices.notes()
+    announce(notes)
+    return Assessment(indices, voltage, loads, notes)

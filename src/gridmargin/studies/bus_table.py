@@ -1,0 +1,41 @@
+"""What the per-bus tables of all studies have in common."""
+
+from typing import Any
+
+import numpy as np
+
+from gridmargin.base.arrays import Array, Complexes, Floats
+from gridmargin.grid.model import Grid
+
+
+def by_bus(grid: Grid, values: Floats) -> Floats:
+    """Values by node as values by bus: merged buses repeat their node's, dead ones are NaN."""
+    return np.where(grid._roles.live, values, np.nan)[grid._network.node]
+
+
+def voltage_columns(grid: Grid, voltage: Complexes) -> dict[str, Array]:
+    """The columns `vm` and `va_deg`."""
+    return {"vm": by_bus(grid, np.abs(voltage)), "va_deg": by_bus(grid, np.angle(voltage, True))}
+
+
+def extreme(grid: Grid, key: str, values: Floats, largest: bool) -> dict[str, Any]:
+    """{key: the extreme of values by node, key_bus: where}, among the file's own buses.
+
+    Both are None if no bus has a value.
+    """
+    ranked = np.where(grid._roles.live & ~grid._buses.internal, values, np.nan)
+    value = (np.fmax if largest else np.fmin).reduce(ranked)
+    if np.isnan(value):
+        return {key: None, f"{key}_bus": None}
+    return {key: float(value), f"{key}_bus": int(grid.bus_ids[np.argmax(ranked == value)])}
+
+
+def size_summary(grid: Grid) -> dict[str, Any]:
+    """The case's name, and its counts of buses and islands."""
+    roles = grid._roles
+    return {
+        "case": grid.name,
+        "buses": len(grid.bus_ids),
+        "dead_buses": int(np.count_nonzero(~roles.live[grid._network.node])),
+        "islands": len(np.unique(roles.island[roles.reference])),
+    }

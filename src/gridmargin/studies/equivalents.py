@@ -1,0 +1,143 @@
+"""A grid's Thévenin equivalents and indices at one operating point."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridmargin.base.arrays import Bools, Complexes, Floats, expand, sum_by
+from gridmargin.base.errors import SingularError, named
+from gridmargin.grid.model import Grid
+from gridmargin.studies.bus_table import extreme
+from gridmargin.thevenin.equivalents import Thevenin, behind
+from gridmargin.thevenin.indices import angle_margin, l_index
+from gridmargin.thevenin.plan import make_plan
+
+LOADS = ("current", "impedance")
+
+
+@dataclass(frozen=True, eq=False)
+class Indices:
+    """Arrays by node. An index is NaN where it does not apply."""
+
+    grid: Grid
+    sources: Bools
+    zth: Complexes
+    vth: Complexes
+    l_thevenin: Floats
+    l_classic: Floats
+    angle_margin_pct: Floats
+    #: Sources that the angle margin does not describe.
+    doubtful: Bools
+
+    def worst(self) -> dict[str, Any]:
+        """Each index at its worst, and the bus."""
+        return {
+            **extreme(self.grid, "l_thevenin", self.l_thevenin, largest=True),
+            **extreme(self.grid, "l_classic", self.l_classic, largest=True),
+            **extreme(self.grid, "angle_margin_pct", self.angle_margin_pct, largest=False),
+        }
+
+    def notes(self) -> list[str]:
+        """The warnings that go with the indices."""
+        if not self.doubtful.any():
+            return []
+        return [
+            f"the angle margin does not describe {named('bus', self.grid.bus_ids[self.doubtful])}: "
+            "the machine is past its motoring limit, or its equivalent is not inductive"
+        ]
+
+
+def live_values(grid: Grid) -> Complexes:
+    """Y's entries, with the identity's for dead buses, so that they keep the pattern regular."""
+    network, live = grid._network, grid._roles.live
+    if live.all():
+        return grid._values
+    values = grid._values * (live[network.indices] & live[expand(network.indptr)])
+    values[network.diagonal[~live]] = 1
+    return values
+
+
+@contextmanager
+def naming_buses(grid: Grid) -> Iterator[None]:
+    """Reword a `SingularError` about positions as one about the grid's buses."""
+    try:
+        yield
+    except SingularError as error:
+        where = named("bus", grid.bus_ids[list(error.positions)]) if error.positions else "a bus"
+        raise SingularError(
+            f"{grid.name}: the admittance matrix is singular at {where}: with the sources "
+            "grounded, that part is in exact resonance or has no path to ground",
+            error.positions,
+        ) from None
+
+
+def thevenin_of(
+    grid: Grid, sources: Bools, values: Complexes | None = None, workers: int | None = None
+) -> Thevenin:
+    """The grid's equivalents, on the symbolic analysis that it keeps for these sources."""
+    network = grid._network
+    plan = grid._analysis(
+        np.packbits(sources).tobytes(), lambda: make_plan(network.indptr, network.indices, sources)
+    )
+    with naming_buses(grid):
+        return Thevenin._planned(plan, live_values(grid) if values is None else values, workers)
+
+
+def load_admittances(grid: Grid, sources: Bools, voltage: Complexes) -> Complexes:
+    """The admittance that draws each node's load: at a source the case's own, else all of it."""
+    buses, network, live = grid._buses, grid._network, grid._roles.live
+    vm = np.where(live, np.abs(voltage), 1)
+    drawn = sum_by(network.node, buses.load + buses.load_current * vm[network.node], len(vm))
+    injected = voltage * np.conj(network.matrix(grid._values) @ voltage)
+    admittances: Complexes = np.conj(np.where(sources, drawn, -injected)) / vm**2 * live
+    return admittances
+
+
+def with_shunts(grid: Grid, shunts: Complexes) -> Complexes:
+    """The live entries of Y, with these admittances added from each node to ground."""
+    values = live_values(grid).copy()
+    values[grid._network.diagonal] += shunts
+    return values
+
+
+def indices_at(
+    grid: Grid,
+    thevenin: Thevenin,
+    sources: Bools,
+    voltage: Complexes,
+    loads: str = "current",
+) -> Indices:
+    """The three indices at `voltage`, given the equivalents of the grid without its loads."""
+    current, zth = thevenin._Y @ voltage, thevenin.impedance
+    unloaded = thevenin._unloaded(voltage)
+    if loads == "impedance":
+        # A load bus sees every load as an impedance but its own, which is the one being judged.
+        shunts = load_admittances(grid, sources, voltage)
+        zth = thevenin_of(grid, sources, with_shunts(grid, shunts)).impedance
+        with np.errstate(all="ignore"):
+            zth = np.where(sources, zth, zth / (1 - zth * shunts))
+        current = current + np.where(sources, shunts * voltage, 0)
+    return indices_from(grid, sources, voltage, zth, behind(zth, voltage, current), unloaded)
+
+
+def indices_from(
+    grid: Grid,
+    sources: Bools,
+    voltage: Complexes,
+    zth: Complexes,
+    vth: Complexes,
+    unloaded: Complexes,
+) -> Indices:
+    """The three indices, given the equivalents and the voltages at no load."""
+    roles = grid._roles
+    at = np.flatnonzero(sources & roles.live)
+    # The only source of an island has nothing to lose synchronism with.
+    vth[at[np.bincount(roles.island[at])[roles.island[at]] == 1]] = 0
+    margin, doubtful = np.full(len(voltage), np.nan), np.zeros(len(voltage), bool)
+    margin[at], doubtful[at] = angle_margin(voltage[at], vth[at], zth[at])
+    at_loads = np.where(roles.live & ~sources, voltage, np.nan)
+    l_thevenin, l_classic = l_index(vth, at_loads), l_index(unloaded, at_loads)
+    return Indices(grid, sources, zth, vth, l_thevenin, l_classic, margin, doubtful)

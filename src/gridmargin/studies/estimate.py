@@ -1,0 +1,86 @@
+"""Fitting a state estimate to a grid, in place of a power flow."""
+
+from typing import Any
+
+import numpy as np
+
+from gridmargin.base.arrays import Bools, Complexes
+from gridmargin.base.errors import InputError, named
+from gridmargin.grid.model import Grid
+from gridmargin.powerflow.schedule import make_schedule
+from gridmargin.sparse.pivoting import pivoting_lu
+
+#: A generator this close to a reactive limit, in per unit, is taken to be at it.
+_AT_LIMIT = 1e-4
+#: Power, in per unit, that noise in an estimate does not explain at a bus with no equipment.
+_STRAY_POWER = 0.5
+
+
+def node_voltages(grid: Grid, state: Any, source: str = "the state") -> Complexes:
+    """Voltages by node, from complex ones by bus with NaN where there is none.
+
+    Dead buses need no value, nor do all buses of a merged group. Internal buses may lack one:
+    they inject nothing, which gives theirs.
+    """
+    node, live = grid._network.node, grid._roles.live
+    try:
+        given = np.asarray(state, dtype=complex)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{source} must be an array of complex voltages") from error
+    if given.shape != node.shape:
+        raise InputError(
+            f"{source} must have one voltage for each of the {len(node):,} buses, "
+            f"in the order of grid.bus_ids, but its shape is {given.shape}"
+        )
+    if not np.iscomplexobj(state):
+        raise InputError(f"{source} must be complex: magnitudes alone do not give the currents")
+    vm = np.abs(given)
+    usable = (vm > 1e-6) & (vm < 3)
+    if usable.all() and live.all():
+        return given
+    absurd = ~usable & ~np.isnan(vm) & live[node]
+    if absurd.any():
+        where = named("bus", grid.bus_ids[absurd])
+        raise InputError(
+            f"{source} has a voltage of {vm[absurd][0]:g} at live {where}: "
+            "magnitudes are in per unit, above 0 and below 3"
+        )
+    voltage = np.zeros(len(node), complex)
+    known = np.flatnonzero(usable & live[node])[::-1]
+    voltage[node[known]] = given[known]
+    missing = live & (voltage == 0)
+    if (absent := missing & ~grid._buses.internal).any():
+        raise InputError(f"{source} has no voltage for {named('bus', grid.bus_ids[absent])}")
+    if missing.any():
+        rows = grid._network.matrix(grid._values)[missing]
+        voltage[missing] = pivoting_lu(rows[:, missing]).solve(-(rows @ voltage))
+    return voltage
+
+
+def _surplus(grid: Grid, voltage: Complexes) -> Complexes:
+    injected = voltage * np.conj(grid._network.matrix(grid._values) @ voltage)
+    surplus: Complexes = injected - make_schedule(grid).at(np.abs(voltage))
+    return surplus
+
+
+def limited_in(grid: Grid, voltage: Complexes) -> Bools:
+    """The nodes whose generators the state puts at or past a limit, given the case's loads."""
+    schedule, roles, q = make_schedule(grid), grid._roles, _surplus(grid, voltage).imag
+    at_limit = (q > schedule.q_max - _AT_LIMIT) | (q < schedule.q_min + _AT_LIMIT)
+    return roles.regulating & ~roles.reference & at_limit
+
+
+def estimate_notes(grid: Grid, voltage: Complexes) -> list[str]:
+    """Warn of a state that does not fit the network: it has power enter where nothing is."""
+    buses, node = grid._buses, grid._network.node
+    bare = grid._roles.live.copy()
+    bare[node[(buses.load != 0) | (buses.load_current != 0) | (buses.infeed != 0)]] = False
+    bare[node[grid._generators.bus]] = False
+    stray = np.abs(_surplus(grid, voltage)) * bare
+    if stray.max() <= _STRAY_POWER:
+        return []
+    return [
+        f"the state does not fit the network: it injects up to {stray.max():.3g} pu at "
+        f"{named('bus', grid.bus_ids[stray > _STRAY_POWER])}, where the case has no load or "
+        "generator. Check the switching, the angles' unit and the number of decimals"
+    ]

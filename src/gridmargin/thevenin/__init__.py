@@ -1,0 +1,1 @@
+"""Thévenin equivalents and stability indices: a matrix in, arrays out."""

@@ -1,0 +1,175 @@
+"""Thévenin equivalents at every bus, by selected inversion."""
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridmargin.base.arrays import Complexes, Floats, Ints, Sparse, expand
+from gridmargin.base.errors import InputError, NoSolutionError
+from gridmargin.sparse.jit import cores, kernel
+from gridmargin.sparse.ldu import LDU
+from gridmargin.sparse.matrices import positions, square_csc
+from gridmargin.sparse.selected_inverse import selected_inverse
+from gridmargin.sparse.simd import empty_quads
+from gridmargin.thevenin.plan import Plan, make_plan
+from gridmargin.thevenin.repair import repair
+
+#: Yeq(k, k) is zero when it is this small a part of the terms that were summed to give it.
+_CANCELLED = 1e-12
+
+
+class Thevenin:
+    """The Thévenin equivalent of a network, seen from each of its buses.
+
+    With c the buses that inject current and v the voltage sources, Z = Ycc⁻¹ and
+    Yeq = Yvv − Yvc Z Ycv, the impedance is Z(i, i) at a load and 1 / Yeq(k, k) at a source.
+
+    `Y` is any square matrix, sparse or dense, symmetric or not. `sources` holds the positions
+    of the voltage sources. Raises `SingularError` if Ycc has no inverse.
+    """
+
+    def __init__(self, Y: Any, sources: Any, *, workers: int | None = None) -> None:
+        Y = square_csc(Y, "Y")
+        is_source = np.zeros(Y.shape[0], bool)
+        is_source[positions(sources, Y.shape[0], "sources")] = True
+        self._start(make_plan(Y.indptr, Y.indices, is_source), Y.data, workers)
+
+    @classmethod
+    def _planned(cls, plan: Plan, data: Complexes, workers: int | None = None) -> Self:
+        """The equivalents of a matrix with these values, on a pattern already analysed."""
+        self = cls.__new__(cls)
+        self._start(plan, data, workers)
+        return self
+
+    def _start(self, plan: Plan, data: Complexes, workers: int | None) -> None:
+        n = len(plan.indptr) - 1
+        self._plan, self._threads = plan, workers or cores()
+        self._factors = LDU(plan.symbolic)
+        self._z = empty_quads(plan.symbolic.entries)
+        self._Y = sp.csc_array((np.empty(len(data), complex), plan.indices, plan.indptr), (n, n))
+        self._compute(data)
+
+    @property
+    def impedance(self) -> Complexes:
+        """Zth at every bus. It is infinite at a source that no current can leave."""
+        if self._impedance is None:
+            raise NoSolutionError("the last update failed, so there are no equivalents")
+        return self._impedance
+
+    def voltage(self, voltage: Any) -> Complexes:
+        """Vth = V − Zth ∘ (Y V) at every bus, and 0 where Zth is infinite."""
+        impedance = self.impedance
+        v = np.asarray(voltage, dtype=complex)
+        if v.shape != impedance.shape:
+            raise InputError(f"voltage must have shape {impedance.shape}, not {v.shape}")
+        return behind(impedance, v, self._Y @ v)
+
+    def update(self, Y: Any) -> None:
+        """Take new values for the same pattern, or for a part of it. Only numeric work is done."""
+        plan = self._plan
+        if not (
+            getattr(Y, "format", None) == "csc"
+            and Y.shape == self._Y.shape
+            and np.array_equal(Y.indptr, plan.indptr)
+            and np.array_equal(Y.indices, plan.indices)
+        ):
+            self._compute(self._align(square_csc(Y, "Y")))
+        else:
+            self._compute(Y.data)
+
+    def _align(self, Y: Sparse) -> Complexes:
+        """The values of Y on the analysed pattern."""
+        plan, n = self._plan, self._Y.shape[0]
+        if Y.shape != (n, n):
+            raise InputError(f"Y must be {n} by {n}, as when the equivalents were built")
+        known = expand(plan.indptr).astype(np.int64) * n + plan.indices
+        given = (expand(Y.indptr).astype(np.int64) * n + Y.indices)[Y.data != 0]
+        place = np.searchsorted(known, given)
+        new = given[np.append(known, -1)[place] != given]
+        if len(new):
+            raise InputError(
+                f"Y has an entry at ({new[0] % n}, {new[0] // n}), outside the analysed pattern: "
+                "build a new Thevenin, or store that entry as a zero from the start"
+            )
+        data = np.zeros(len(known), complex)
+        data[place] = Y.data[Y.data != 0]
+        return data
+
+    def _compute(self, values: Complexes) -> None:
+        plan, Y = self._plan, self._Y
+        self._impedance: Complexes | None = None
+        if _copy(np.ascontiguousarray(values, complex).view(float), Y.data.view(float)):
+            raise InputError("Y has entries that are NaN or infinite")
+        data = Y.data if Y.nnz else np.zeros(1, complex)
+        weak = self._factors.factor(data, plan.entries, plan.slots)
+        z = selected_inverse(self._factors, self._z, self._threads)
+        #: Whatever solves with Ycc: the fast factors, or the pivoting LU after weak pivots.
+        self._solver: Any = self._factors
+        if weak:
+            self._solver = repair(plan, Y[plan.loads][:, plan.loads], self._factors.boost, z)
+
+        yeq, scale = np.empty(len(plan.sources), complex), np.empty(len(plan.sources))
+        _source_admittances(plan.source_entry, plan.terms, data, z, yeq, scale)
+        for hub in plan.hubs:
+            k = plan.sources[[hub]]
+            through = self._solver.solve(Y[:, k].toarray()[plan.loads, 0])
+            yeq[hub] -= Y[k].toarray()[0, plan.loads] @ through
+        impedance = np.empty(Y.shape[0], complex)
+        _gather(plan.loads, plan.load_slot, z, plan.sources, yeq, scale, impedance)
+        self._impedance = impedance
+
+    def _unloaded(self, voltage: Complexes) -> Complexes:
+        """The voltages with every load removed: −Z Ycv Vv at loads, V at sources."""
+        loads = self._plan.loads
+        out = voltage.copy()
+        out[loads] = 0
+        out[loads] = self._solver.solve(-(self._Y @ out)[loads])
+        return out
+
+
+def behind(impedance: Complexes, voltage: Complexes, current: Complexes) -> Complexes:
+    """The voltage behind an impedance, V − Z I, and 0 behind an infinite one."""
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isinf(impedance.real), 0, voltage - impedance * current)
+
+
+@kernel
+def _copy(given: Floats, kept: Floats) -> int:
+    """Copy, and count the values that are NaN or infinite, in one pass."""
+    bad = 0
+    for t in range(len(given)):
+        kept[t] = given[t]
+        bad += not abs(given[t]) < np.inf
+    return bad
+
+
+@kernel
+def _source_admittances(
+    entry: Ints, terms: Ints, y: Complexes, z: Complexes, yeq: Complexes, scale: Floats
+) -> None:
+    """Yeq(k, k) = Y(k, k) − Σ Y(k, i) Z(i, j) Y(j, k); `scale` sums the sizes of the terms."""
+    for k in range(len(entry)):
+        yeq[k] = y[entry[k]] if entry[k] >= 0 else 0j
+        scale[k] = abs(yeq[k].real) + abs(yeq[k].imag)
+    for t in range(len(terms)):
+        term = y[terms[t, 1]] * z[terms[t, 2]] * y[terms[t, 3]]
+        yeq[terms[t, 0]] -= term
+        scale[terms[t, 0]] += abs(term.real) + abs(term.imag)
+
+
+@kernel
+def _gather(
+    loads: Ints,
+    slots: Ints,
+    z: Complexes,
+    sources: Ints,
+    yeq: Complexes,
+    scale: Floats,
+    impedance: Complexes,
+) -> None:
+    for t in range(len(loads)):
+        impedance[loads[t]] = z[slots[t]]
+    for t in range(len(sources)):
+        cancelled = abs(yeq[t].real) + abs(yeq[t].imag) <= _CANCELLED * scale[t]
+        impedance[sources[t]] = np.inf if cancelled else 1.0 / yeq[t]
