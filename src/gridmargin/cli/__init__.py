@@ -1,5 +1,6 @@
 """The command line: a file per command, which parses, calls the library and prints."""
 
+import gc
 import io
 import logging
 import os
@@ -67,4 +68,9 @@ def main() -> NoReturn:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a name that the console cannot show
-    sys.exit(run())
+    # Importing Numba makes many objects that live to the end; searching them takes a tenth of
+    # a short run, and as much again at exit.
+    gc.set_threshold(200_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

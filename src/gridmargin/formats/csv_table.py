@@ -32,8 +32,9 @@ class CsvTable:
         required: Sequence[str],
     ) -> None:
         self.name, self._lines = name, iter(lines)
-        for self._header_line, line in enumerate(islice(self._lines, _HEADER_WITHIN), 1):
-            for self._delimiter in _DELIMITERS:
+        for number, line in enumerate(islice(self._lines, _HEADER_WITHIN), 1):
+            for delimiter in _DELIMITERS:
+                self._header_line, self._delimiter = number, delimiter
                 self._titles = [_key(cell) for cell in self._split(line, self._header_line)]
                 found = {
                     column: [k for k, title in enumerate(self._titles) if title in titles]

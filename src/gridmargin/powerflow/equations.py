@@ -96,7 +96,7 @@ class Equations:
         """The point with exactly these voltages."""
         network = self.grid._network
         voltage, injection = np.empty(len(vm), complex), np.empty(len(vm), complex)
-        injections(network.indptr, network.indices, self._y, vm, va, voltage, injection)
+        injections(self._layout.rows, network.indices, self._y, vm, va, voltage, injection)
         return Point(vm, va, voltage, injection)
 
     def moved(self, point: Point, step: Floats) -> Point:
@@ -128,7 +128,9 @@ class Equations:
         slope = schedule.current + 2 * schedule.admittance * point.vm
         pattern = self._layout.rows, network.indices, network.diagonal
         state = point.vm, point.voltage, point.injection
-        assemble(*pattern, self._y, self.free, *state, slope, slots, blocks)
+        assemble(
+            *pattern, self._y, self.free, *state, slope, slots, blocks, np.empty(4 * len(slope))
+        )
 
     def jacobian(self, point: Point) -> Sparse:
         """∂F/∂x as a SciPy array of order 2n, with the identity's rows for held values."""

@@ -9,16 +9,16 @@ from gridmargin.sparse.simd import at, load, quad, store
 
 @kernel
 def injections(
-    indptr: Ints, indices: Ints, y: Complexes, vm: Floats, va: Floats, v: Complexes, s: Complexes
+    rows: Ints, columns: Ints, y: Complexes, vm: Floats, va: Floats, v: Complexes, s: Complexes
 ) -> None:
     """v = vm·exp(j va) and s = v ∘ conj(Y v)."""
     for i in range(len(v)):
         v[i] = complex(vm[i] * np.cos(va[i]), vm[i] * np.sin(va[i]))
+        s[i] = 0j
+    for p in range(len(y)):  # one flat loop: rows are too short for their ends to be predicted
+        s[np.uint32(rows[p])] += y[p] * v[np.uint32(columns[p])]
     for i in range(len(v)):
-        current = 0j
-        for p in range(at(indptr, i), at(indptr, i + 1)):
-            current += y[np.uint64(p)] * v[np.uint32(indices[np.uint64(p)])]
-        s[i] = v[i] * current.conjugate()
+        s[i] = v[i] * s[i].conjugate()
 
 
 @kernel
@@ -34,6 +34,7 @@ def assemble(
     slope: Complexes,
     slots: Ints,
     blocks: Floats,
+    scales: Floats,
 ) -> None:
     """Write the Jacobian's block ∂(P, Q)ᵢ / ∂(va, vm)ⱼ, for each entry of Y, to its slot.
 
@@ -41,15 +42,17 @@ def assemble(
                                 ∂S/∂vm = w / vmⱼ + δᵢⱼ (sᵢ / vmᵢ + slopeᵢ)
 
     `free` is 1 for each unknown and 0 for each held value, whose row and column become the
-    identity's. So the pattern is that of Y, whichever buses hold their voltage.
+    identity's. So the pattern is that of Y, whichever buses hold their voltage. `scales` is room
+    for a quad per bus.
     """
+    for j in range(len(v)):
+        by_vm = free[j, 1] / max(vm[j], 1e-150)
+        store(scales, j, quad(free[j, 0], by_vm, free[j, 0], by_vm))
     for p in range(len(y)):
         i, j = np.uint32(rows[p]), np.uint32(columns[p])
         w = v[i] * (y[p] * v[j]).conjugate()
         row = quad(free[i, 0], free[i, 0], free[i, 1], free[i, 1])
-        by_vm = free[j, 1] / max(vm[j], 1e-150)
-        column = quad(free[j, 0], by_vm, free[j, 0], by_vm)
-        store(blocks, at(slots, p), quad(w.imag, w.real, -w.real, w.imag) * row * column)
+        store(blocks, at(slots, p), quad(w.imag, w.real, -w.real, w.imag) * row * load(scales, j))
     for k in range(len(v)):
         a, m = free[k, 0], free[k, 1]
         d = s[k] * (1.0 / max(vm[k], 1e-150)) + slope[k]

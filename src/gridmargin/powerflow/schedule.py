@@ -1,6 +1,7 @@
 """What the equipment at each node injects, draws and can give."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,8 +23,14 @@ class Schedule:
     q_min: Floats
     q_max: Floats
 
+    @cached_property
+    def _constant(self) -> bool:
+        return not (self.current.any() or self.admittance.any())
+
     def at(self, vm: Floats) -> Complexes:
         """The scheduled injection at these voltages."""
+        if self._constant:
+            return self.power
         return self.power - (self.current + self.admittance * vm) * vm
 
 

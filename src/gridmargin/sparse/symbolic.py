@@ -128,7 +128,7 @@ def _schedule(parent: Ints, count: Ints) -> tuple[Ints, list[int]]:
     n = len(parent)
     own = count * (count + 9) // 2  # multiply-adds, and the cost of starting each short loop
     work, place = own.copy(), np.empty(n, np.int64)
-    height = np.where(count > _SHORT, n, 0)
+    height = np.where(count > _SHORT, 63, 0)  # 63 and over: not sorted
     _postorder(parent, count, work, height, place, np.zeros((3, n + 1), np.int64))
     post, total = _inverse(place), int(own.sum())
     group = np.zeros(n, np.int64)
