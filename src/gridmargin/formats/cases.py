@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,24 @@ from typing import Any
 import numpy as np
 
 from gridmargin.base.errors import InputError, announce
+from gridmargin.formats.mat_file import read_mat
 from gridmargin.formats.matpower.script import read_m
-from gridmargin.formats.matpower.tables import grid_from_matrices
+from gridmargin.formats.matpower.tables import grid_from_matrices, grid_from_variables
+from gridmargin.formats.pandapower_net import grid_from_pandapower
+from gridmargin.formats.psse.convert import grid_from_records
+from gridmargin.formats.psse.raw import parse_raw
+from gridmargin.formats.psse.rawx import parse_rawx
 from gridmargin.formats.text import read_text
 from gridmargin.grid.checks import Origin
 from gridmargin.grid.model import Grid
 
 BUNDLED = Path(__file__).parent.parent / "data"
+_OTHER_FORMATS = {
+    ".sav": "PSS/E's binary format is not read; export the case as RAW",
+    ".dyr": "this is dynamic data; give the RAW file as the case",
+    ".csv": "a table is not a case; give a .m, .mat, .raw or .rawx file",
+    ".xlsx": "a workbook is not read; give a .m, .mat, .raw or .rawx file",
+}
 
 
 def find_case(case: str | os.PathLike[str]) -> Path:
@@ -42,20 +54,37 @@ def find_case(case: str | os.PathLike[str]) -> Path:
 
 
 def read(case: Any) -> Grid:
-    """Read a grid from a MATPOWER file.
+    """Read a grid from MATPOWER (.m, .mat) or PSS/E (.raw, .rawx), or from memory.
 
-    `case` is a path, a bundled example's name, or the name of a case in the installed `matpower`
-    package. Raises `InputError`, naming the file, the line and the cause, if it is not valid.
+    `case` is a path, a bundled example's name, the name of a case in the installed `matpower`
+    package, a pandapower network or a PYPOWER dictionary. Raises `InputError`, naming the file,
+    the line and the cause, if it is not valid.
     """
-    if not isinstance(case, str | os.PathLike):
+    if isinstance(case, str | os.PathLike):
+        grid = _read_file(os.fspath(case), find_case(case))
+    elif isinstance(case, Mapping) and "ext_grid" in case:
+        grid = grid_from_pandapower(case)
+    elif isinstance(case, Mapping):
+        grid = grid_from_matrices(Origin("the PYPOWER case", "row"), case, {})
+    else:
         raise InputError(f"cannot read a grid from {type(case).__name__}")
-    grid = _read_file(os.fspath(case), find_case(case))
     announce(grid.warnings)
     return grid
 
 
 def _read_file(name: str, path: Path) -> Grid:
-    if path.parent == BUNDLED and path.suffix == ".npz":
+    suffix = path.suffix.lower()
+    if path.parent == BUNDLED and suffix == ".npz":
         with np.load(path) as stored:
             return grid_from_matrices(Origin(name, "row"), dict(stored), {})
-    return read_m(name, read_text(path))
+    if suffix == ".mat":
+        return grid_from_variables(name, read_mat(path))
+    if suffix in _OTHER_FORMATS:
+        raise InputError(f"{name}: {_OTHER_FORMATS[suffix]}")
+    text = read_text(path)
+    if suffix not in (".m", ".raw", ".rawx"):
+        first = text[:4096].lstrip()[:1]
+        suffix = ".rawx" if first == "{" else ".raw" if first in ("0", "1", "@") else ".m"
+    if suffix == ".m":
+        return read_m(name, text)
+    return grid_from_records((parse_raw if suffix == ".raw" else parse_rawx)(name, text))

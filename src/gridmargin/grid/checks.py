@@ -137,7 +137,9 @@ def _check_set_points(origin: Origin, buses: Buses, generators: Generators) -> N
 def _check_branches(origin: Origin, branches: Branches) -> None:
     size = np.abs(branches.impedance)
     faults = {
-        "the branch joins a bus to itself": branches.from_bus == branches.to_bus,
+        "the branch joins a bus to itself": (
+            (branches.from_bus == branches.to_bus) & (origin.unit == "line")
+        ),
         "the branch's tap ratio is zero": np.abs(branches.tap) < _TINY,
         "the branch's impedance is too small to invert: write 0 to merge its buses": (
             (size > 0) & (size < _TINY)

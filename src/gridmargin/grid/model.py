@@ -1,6 +1,7 @@
 """The Grid."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -8,10 +9,12 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse
+from gridmargin.base.errors import SingularError
 from gridmargin.grid.admittance import Network, make_network
 from gridmargin.grid.roles import Roles, assign_roles
 from gridmargin.grid.tables import ISOLATED, Branches, Buses, Generators
 from gridmargin.sparse.matrices import components
+from gridmargin.sparse.pivoting import pivoting_lu
 
 T = TypeVar("T")
 
@@ -79,6 +82,22 @@ class Grid:
     def _roles(self) -> Roles:
         island = self._joined_by(self._closed)
         return assign_roles(self._buses, self._generators, self._network.node, island)
+
+    def _completed(self, voltage: Complexes, unknown: Bools) -> Complexes:
+        """`voltage`, with the values at `unknown` nodes that make them inject no current."""
+        voltage = np.where(unknown, 0, voltage)
+        if unknown.any():
+            rows = self._network.matrix(self._values)[unknown]
+            voltage[unknown] = pivoting_lu(rows[:, unknown]).solve(-(rows @ voltage))
+        return voltage
+
+    def _stored_voltages(self) -> Complexes:
+        """The file's voltages. A magnitude of 0 is taken as 1, or worked out at internal buses."""
+        buses = self._buses
+        voltage = np.where(buses.vm > 0, buses.vm, 1.0) * np.exp(1j * buses.va)
+        with suppress(SingularError):
+            return self._completed(voltage, buses.internal & (buses.vm <= 0) & self._roles.live)
+        return voltage
 
     def _analysis(self, key: Any, make: Callable[[], T]) -> T:
         """The symbolic analysis kept under `key`, made if absent. The least used is dropped."""

@@ -1,7 +1,7 @@
 """The equipment of a grid: one array per quantity, per unit on the system base, in radians."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -33,6 +33,15 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.line)
+
+
+T = TypeVar("T", bound=Table)
+
+
+def joined(*tables: T) -> T:
+    """The rows of several tables of one kind, one after the other."""
+    names = [column.name for column in fields(tables[0])]
+    return type(tables[0])(**{n: np.concatenate([getattr(t, n) for t in tables]) for n in names})
 
 
 def _is_frozen(values: Array, dtype: type) -> bool:

@@ -22,6 +22,7 @@ class Solution:
     equations: Equations
     point: Point
     iterations: int
+    notes: tuple[str, ...] = ()
 
 
 def excess(equations: Equations, point: Point) -> tuple[Floats, Ints]:
@@ -48,14 +49,15 @@ def excess(equations: Equations, point: Point) -> tuple[Floats, Ints]:
     return past, np.where(active, np.where(over > under, 1, -1), 0).astype(np.int8)
 
 
-def solve_within_limits(
-    equations: Equations, point: Point, linear: LinearSolver = direct, tolerance: float = TOLERANCE
+def enforce_limits(
+    solution: Solution, linear: LinearSolver = direct, tolerance: float = TOLERANCE
 ) -> Solution:
-    """Solve, switch the nodes that are past the edge of their state, and repeat until none is.
+    """Switch the nodes that are past the edge of their state and solve again, until none is.
 
     All switch at once. If that leaves no solution, the worse half is tried, and so on.
     A node that keeps switching stays at its limit; `limit_notes` reports it.
     """
+    equations, point, iterations = solution.equations, solution.point, solution.iterations
     grid, schedule = equations.grid, equations.schedule
     crossed = ~(schedule.q_min <= schedule.q_max) | (schedule.q_min == np.inf)
     crossed = (crossed | (schedule.q_max == -np.inf)) & ~grid._roles.reference
@@ -64,13 +66,12 @@ def solve_within_limits(
             f"{grid.name}: the lower reactive limit is above the upper "
             f"at {named('bus', grid.bus_ids[crossed])}"
         )
-    point, iterations = newton(equations, point, linear, tolerance)
     releases = np.zeros(len(point.vm), int)
     for _ in range(_MAX_ROUNDS):
         past, beyond = excess(equations, point)
         due = np.flatnonzero((past > BAND) & ((beyond != 0) | (releases < _MAX_RELEASES)))
         if not len(due):
-            return Solution(equations, point, iterations)
+            return Solution(equations, point, iterations, solution.notes)
         due = due[np.argsort(-past[due], kind="stable")]
         while True:
             limits = equations.limits.copy()

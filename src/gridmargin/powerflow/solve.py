@@ -6,10 +6,10 @@ from gridmargin.base.arrays import Complexes
 from gridmargin.base.errors import InputError, NoSolutionError, named, require_choice
 from gridmargin.grid.model import Grid
 from gridmargin.powerflow.equations import Equations
-from gridmargin.powerflow.limits import Solution, limit_notes, solve_within_limits
+from gridmargin.powerflow.limits import Solution, enforce_limits, limit_notes
 from gridmargin.powerflow.newton import TOLERANCE, LinearSolver, direct, newton
 from gridmargin.powerflow.schedule import make_schedule
-from gridmargin.powerflow.start import STARTS, starting_voltages
+from gridmargin.powerflow.start import STARTS, linear_estimate, starting_voltages
 
 
 def require_live(grid: Grid) -> None:
@@ -34,14 +34,21 @@ def solve(
     require_live(grid)
     equations = Equations(grid, make_schedule(grid), np.zeros(len(grid.bus_ids), np.int8))
     point = equations.start(*starting_voltages(grid, start))
-    if q_limits:
-        return solve_within_limits(equations, point, linear, tolerance)
-    return Solution(equations, *newton(equations, point, linear, tolerance))
+    try:
+        solution = Solution(equations, *newton(equations, point, linear, tolerance))
+    except NoSolutionError as error:
+        try:
+            point, steps = newton(equations, linear_estimate(equations), linear, tolerance)
+        except NoSolutionError:
+            raise error from None
+        note = f"no solution from the {start} start: this one is from a linear estimate"
+        solution = Solution(equations, point, steps, (note,))
+    return enforce_limits(solution, linear, tolerance) if q_limits else solution
 
 
 def solution_notes(solution: Solution, q_limits: bool) -> list[str]:
     """The warnings that go with a solution."""
-    notes = voltage_notes(solution.equations.grid, solution.point.voltage)
+    notes = [*solution.notes, *voltage_notes(solution.equations.grid, solution.point.voltage)]
     return notes + limit_notes(solution) if q_limits else notes
 
 

@@ -3,10 +3,13 @@
 from collections import defaultdict
 
 import numpy as np
+import scipy.sparse as sp
 
-from gridmargin.base.arrays import Floats
+from gridmargin.base.arrays import Floats, sum_by
 from gridmargin.grid.model import Grid
 from gridmargin.grid.tables import REFERENCE
+from gridmargin.powerflow.equations import Equations, Point
+from gridmargin.sparse.pivoting import pivoting_lu
 
 STARTS = ("stored", "flat")
 #: A shift this large is a transformer's winding connection, not a regulating angle.
@@ -22,14 +25,48 @@ def starting_voltages(grid: Grid, start: str) -> tuple[Floats, Floats]:
     vm, va = np.where(buses.vm > 0, buses.vm, 1.0), buses.va.copy()
     swing = np.flatnonzero((buses.kind == REFERENCE) & roles.reference[node])
     va[node[swing]] = buses.va[swing]
-    others = va[roles.live & ~roles.reference]
+    others = va[roles.live & ~roles.reference & ~buses.internal]
     if start == "flat" or not (others != others[:1]).any():
         turned = _winding_angles(grid)
         anchors = np.flatnonzero(roles.reference)[::-1]
         offset = np.zeros(len(va))
         offset[roles.island[anchors]] = (va - turned)[anchors]
         va = np.where(roles.reference, va, offset[roles.island] + turned)
+    elif (unknown := buses.internal & (buses.vm <= 0)).any():
+        stored = grid._stored_voltages()[unknown]
+        vm[unknown], va[unknown] = np.abs(stored), np.angle(stored)
     return (np.ones(len(vm)) if start == "flat" else vm), va
+
+
+def linear_estimate(equations: Equations) -> Point:
+    """A start for grids that Newton's method cannot solve from flat voltages.
+
+    The angles are a DC power flow's, with each island's surplus spread over its loads: losses
+    would otherwise all flow to the reference. One solve of Y V = conj(S / V) then corrects the
+    buses whose voltage is not held.
+    """
+    grid, power = equations.grid, equations.schedule.at(np.ones(len(equations.free)))
+    branches, node, island = grid._branches, grid._network.node, grid._roles.island
+    flat, n = equations.start(*starting_voltages(grid, "flat")), len(node)
+    used = grid._closed & (branches.impedance != 0)
+    tap, weight = branches.tap[used], 1 / np.abs(branches.impedance[used] * branches.tap[used])
+    identity = sp.eye_array(n, format="csr")
+    ends = identity[node[branches.from_bus[used]]] - identity[node[branches.to_bus[used]]]
+
+    p = power.real - sum_by(node, (grid._buses.shunt + grid._buses.load_admittance).real, n)
+    load = np.maximum(-p, 0) * ~grid._roles.reference
+    p = p - load * (sum_by(island, p, n) / np.maximum(sum_by(island, load, n), 1e-9))[island]
+    p -= ends.T @ (weight * np.angle(np.exp(1j * (ends @ flat.va)) / tap))
+    free, va = equations.free[:, 0] > 0, flat.va.copy()
+    va[free] += pivoting_lu((ends.T @ (ends * weight[:, None])).tocsr()[free][:, free]).solve(
+        p[free]
+    )
+
+    free = grid._roles.live & ~grid._roles.regulating
+    voltage, rows = flat.vm * np.exp(1j * va), grid.admittance()[free]
+    drawn = np.conj(power[free] / voltage[free]) - rows @ (voltage * ~free)
+    voltage[free] = pivoting_lu(rows[:, free]).solve(drawn)
+    return equations.start(np.abs(voltage), va + np.angle(voltage * np.exp(-1j * va)))
 
 
 def _winding_angles(grid: Grid) -> Floats:

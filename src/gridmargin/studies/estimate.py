@@ -8,7 +8,6 @@ from gridmargin.base.arrays import Bools, Complexes
 from gridmargin.base.errors import InputError, named
 from gridmargin.grid.model import Grid
 from gridmargin.powerflow.schedule import make_schedule
-from gridmargin.sparse.pivoting import pivoting_lu
 
 #: A generator this close to a reactive limit, in per unit, is taken to be at it.
 _AT_LIMIT = 1e-4
@@ -51,10 +50,7 @@ def node_voltages(grid: Grid, state: Any, source: str = "the state") -> Complexe
     missing = live & (voltage == 0)
     if (absent := missing & ~grid._buses.internal).any():
         raise InputError(f"{source} has no voltage for {named('bus', grid.bus_ids[absent])}")
-    if missing.any():
-        rows = grid._network.matrix(grid._values)[missing]
-        voltage[missing] = pivoting_lu(rows[:, missing]).solve(-(rows @ voltage))
-    return voltage
+    return grid._completed(voltage, missing)
 
 
 def _surplus(grid: Grid, voltage: Complexes) -> Complexes:

@@ -14,6 +14,7 @@ from gridmargin.grid.tables import Branches, Buses, Generators
 
 #: The fields that are read. Any other may hold anything.
 FIELDS = ("version", "baseMVA", "bus", "gen", "branch", "bus_name", "dcline")
+_PANDAPOWER_EXTRAS = "branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym"
 _LEAST_COLUMNS = {"bus": 9, "gen": 8, "branch": 11}
 
 
@@ -31,7 +32,10 @@ def grid_from_matrices(origin: Origin, case: Mapping[str, Any], lines: Mapping[s
         return InputError(f"{origin.name}: {cause}")
 
     def matrix(field: str, least: int) -> tuple[Floats, Ints]:
-        values = np.asarray(case[field])
+        try:
+            values = np.real_if_close(case[field])
+        except (TypeError, ValueError):
+            values = np.array(None)
         if values.dtype.kind not in "biuf" or values.ndim > 2:
             raise fault(field, f"{field} is not a matrix of real numbers")
         values = np.atleast_2d(values.astype(float)) if values.size else np.empty((0, least))
@@ -47,7 +51,10 @@ def grid_from_matrices(origin: Origin, case: Mapping[str, Any], lines: Mapping[s
     if "dcline" in case and (count := np.count_nonzero(matrix("dcline", 3)[0][:, 2])):
         notes.append(f"{counted(int(count), 'DC line')} (dcline) not modelled, as in MATPOWER")
     bus, gen, branch = (matrix(field, least) for field, least in _LEAST_COLUMNS.items())
+    if extras := [key for key in case if key in _PANDAPOWER_EXTRAS]:
+        notes.append(f"not modelled, and left out: {', '.join(extras)}")
     names = case.get("bus_name", "")
+    names = list(names) if isinstance(names, tuple | np.ndarray) and np.ndim(names) else names
     if not (isinstance(names, list) and len(names) == len(bus[0])):
         if "bus_name" in case:
             notes.append("bus_name does not hold one name for each bus, so it is not used")
@@ -57,10 +64,21 @@ def grid_from_matrices(origin: Origin, case: Mapping[str, Any], lines: Mapping[s
             origin,
             base,
             _buses(origin, *bus, base, names),
-            _generators(origin, *gen, base),
-            _branches(origin, *branch),
+            generator_table(origin, *gen, base),
+            branch_table(origin, *branch),
             notes,
         )
+
+
+def grid_from_variables(name: str, variables: Mapping[str, Any]) -> Grid:
+    """The case among a `.mat` file's variables: a struct of any name, or (version 1) no struct."""
+    structs = [
+        key for key, value in variables.items() if isinstance(value, dict) and "bus" in value
+    ]
+    if len(structs) > 1 and "mpc" not in structs:
+        raise InputError(f"{name}: both {structs[0]} and {structs[1]} look like the case")
+    case = variables["mpc" if "mpc" in structs else structs[0]] if structs else variables
+    return grid_from_matrices(Origin(name, "row"), case, {})
 
 
 def _complex(real: Floats, imag: Floats) -> Complexes:
@@ -83,7 +101,8 @@ def _buses(origin: Origin, bus: Floats, line: Ints, base: float, names: Any) -> 
     )
 
 
-def _generators(origin: Origin, gen: Floats, line: Ints, base: float) -> Generators:
+def generator_table(origin: Origin, gen: Floats, line: Ints, base: float) -> Generators:
+    """The generators of a `gen` matrix. Those at one bus are named 1, 2, … in order."""
     bus = origin.whole("generator", line, gen[:, 0], "bus number")
     seen: Counter[int] = Counter()
     names = []
@@ -105,7 +124,8 @@ def _generators(origin: Origin, gen: Floats, line: Ints, base: float) -> Generat
     )
 
 
-def _branches(origin: Origin, branch: Floats, line: Ints) -> Branches:
+def branch_table(origin: Origin, branch: Floats, line: Ints) -> Branches:
+    """The branches of a `branch` matrix."""
     status = origin.whole("branch", line, branch[:, 10], "status")
     origin.refuse(
         "branch", line, ~np.isin(status, (0, 1)), lambda k: f"the status is {status[k]}, not 0 or 1"

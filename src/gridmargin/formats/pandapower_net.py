@@ -1,0 +1,139 @@
+"""A pandapower network as a Grid, through pandapower's own converter."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridmargin.base.arrays import Complexes, Floats, Ints, sum_by
+from gridmargin.base.errors import InputError, counted
+from gridmargin.formats.matpower.tables import branch_table, generator_table
+from gridmargin.grid.checks import Origin, build_grid
+from gridmargin.grid.model import Grid
+from gridmargin.grid.tables import PQ, Branches, Buses, joined
+
+_NOT_MODELLED = {
+    "svc": "SVC",
+    "tcsc": "TCSC",
+    "ssc": "SSC",
+    "vsc": "VSC",
+    "vsc_stacked": "stacked VSC",
+    "vsc_bipolar": "bipolar VSC",
+    "controller": "controller",
+}
+
+
+def grid_from_pandapower(original: Any) -> Grid:
+    """The buses come first, under their index in `net.bus`; then pandapower's auxiliary ones."""
+    origin = Origin(str(original.get("name") or "the pandapower network"), "row")
+    notes = []
+    try:
+        net = copy.deepcopy(original)
+        for table, noun in _NOT_MODELLED.items():
+            if table in net and len(net[table]):
+                if count := int(net[table]["in_service"].sum()):
+                    notes.append(f"not modelled, and left out: {counted(count, noun)}")
+                net[table] = net[table].iloc[:0]
+        _replace_dc_lines(net, notes)
+        case, rows = _convert(net)
+    except Exception as error:
+        raise InputError(f"{origin.name}: pandapower cannot convert it: {error!r}") from error
+
+    base, bus = float(case["baseMVA"]), case["bus"].real
+    # Closed switches fuse several of the caller's buses into one row, which the first one owns.
+    own = net.bus.index.to_numpy(np.int64)
+    used, first = np.unique(rows, return_index=True)
+    extra = np.setdiff1d(np.union1d(case["branch"][:, :2].real, case["gen"][:, 0]), used).astype(
+        int
+    )
+    numbers = np.append(own, own.max() + 1 + np.arange(len(extra)))
+    source = np.append(rows, extra)
+    owner = np.zeros(len(bus), np.int64)
+    owner[used], owner[extra] = first, len(own) + np.arange(len(extra))
+    owns = owner[source] == np.arange(len(numbers))
+
+    current, admittance = (_load_part(net, kind, rows, len(bus)) / base for kind in "iz")
+    names = [name if isinstance(name, str) else "" for name in net.bus["name"]]
+    kind = bus[source, 1].astype(np.int64)
+    buses = Buses(
+        line=np.arange(1, len(numbers) + 1),
+        number=numbers,
+        name=np.array(names + ["auxiliary"] * len(extra), object),
+        kind=np.where(owns | (kind == 4), kind, PQ),
+        base_kv=bus[source, 9],
+        vm=np.nan_to_num(bus[source, 7], nan=1),
+        va=np.radians(np.nan_to_num(bus[source, 8])),
+        load=((bus[:, 2] + 1j * bus[:, 3]) / base - current - admittance)[source] * owns,
+        load_current=current[source] * owns,
+        load_admittance=admittance[source] * owns,
+        shunt=(bus[source, 4] + 1j * bus[source, 5]) / base * owns,
+        internal=np.arange(len(numbers)) >= len(own),
+    )
+    gen = case["gen"].real.copy()
+    gen[:, 0] = numbers[owner[gen[:, 0].astype(int)]]
+    branches = _branches(origin, case["branch"].real.copy(), numbers[owner])
+    after = len(branches) + 1 + np.arange(np.count_nonzero(~owns))
+    switches = Branches(
+        line=after,
+        number=after,
+        from_bus=numbers[owner[source]][~owns],
+        to_bus=numbers[~owns],
+        impedance=np.zeros(len(after), complex),
+    )
+    generators = generator_table(origin, gen, np.arange(1, len(gen) + 1), base)
+    branches = joined(branches, switches)
+    return build_grid(origin, base, buses, generators, branches, notes, float(net.f_hz))
+
+
+def _convert(net: Any) -> tuple[dict[str, Any], Ints]:
+    """pandapower's matrices, with what is out of service, and each bus's row in them."""
+    from pandapower.converter.pypower.to_ppc import to_ppc
+
+    # The converter would clip these to their limits, which pandapower's power flow does not.
+    net.sgen = net.sgen.drop(columns=["min_q_mvar", "max_q_mvar"], errors="ignore")
+    solved = net.get("converged", False) and net.res_bus.index.equals(net.bus.index)
+    to_ppc(net, init="results" if solved else "flat", mode="pf")
+    return net._ppc, net._pd2ppc_lookups["bus"][net.bus.index]
+
+
+def _replace_dc_lines(net: Any, notes: list[str]) -> None:
+    """As pandapower's power flow does: a generator at each end."""
+    from pandapower import create_gen
+
+    lines = net.dcline[net.dcline.in_service]
+    for _, line in lines.iterrows():
+        sent = abs(line.p_mw)
+        powers = -sent, sent * (1 - line.loss_percent / 100) - line.loss_mw
+        for end, p in zip(("from", "to"), powers[:: 1 if line.p_mw > 0 else -1], strict=True):
+            limits = {f"{edge}_q_mvar": line[f"{edge}_q_{end}_mvar"] for edge in ("min", "max")}
+            create_gen(net, line[f"{end}_bus"], p, line[f"vm_{end}_pu"], **limits)
+    if len(lines):
+        notes.append(f"{counted(len(lines), 'DC line')} taken as a generator at each end")
+    net.dcline = net.dcline.iloc[:0]
+
+
+def _load_part(net: Any, kind: str, rows: Ints, size: int) -> Complexes:
+    """The constant-current ("i") or constant-impedance ("z") part of the load, by row, in MVA."""
+    loads = net.load[net.load.in_service]
+
+    def part(power: str, column: str) -> Floats:
+        percent = loads.get(f"const_{kind}_{power}_percent", loads.get(f"const_{kind}_percent", 0))
+        return np.asarray(loads[column] * loads.scaling * percent / 100, float)
+
+    at = rows[net.bus.index.get_indexer(loads.bus)]
+    return sum_by(at, part("p", "p_mw") + 1j * part("q", "q_mvar"), size)
+
+
+def _branches(origin: Origin, branch: Floats, number_of_row: Ints) -> Branches:
+    """pandapower adds a conductance to the charging, and lets the two ends differ."""
+    from pandapower.pypower import idx_brch as column
+
+    line = np.arange(1, len(branch) + 1)
+    one_way = branch[:, [column.BR_R_ASYM, column.BR_X_ASYM]].any(axis=1) & (branch[:, 10] > 0)
+    origin.refuse("branch", line, one_way, lambda k: "the impedance differs by direction")
+    branch[:, :2] = number_of_row[branch[:, :2].astype(int)]
+    table = branch_table(origin, branch, line)
+    g = branch[:, column.BR_G] / 2
+    at_to_end = (branch[:, column.BR_G_ASYM] + 1j * branch[:, column.BR_B_ASYM]) / 2
+    return replace(table, from_shunt=g / np.abs(table.tap) ** 2 + 0j, to_shunt=g + at_to_end)

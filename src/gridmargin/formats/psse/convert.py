@@ -1,0 +1,187 @@
+"""From PSS/E's records to a Grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridmargin.base.arrays import Complexes, sum_by
+from gridmargin.base.errors import counted
+from gridmargin.formats.psse.dc_lines import dc_infeed, with_vsc_support
+from gridmargin.formats.psse.records import Case, Records
+from gridmargin.formats.psse.transformers import transformers
+from gridmargin.grid.checks import build_grid, check_buses, locate
+from gridmargin.grid.model import Grid
+from gridmargin.grid.tables import ISOLATED, PQ, Branches, Buses, Generators, joined
+
+#: PSS/E's default for the reactance at or below which a line without resistance is a jumper.
+_THRESHOLD = 1e-4
+
+
+def grid_from_records(case: Case) -> Grid:
+    """The grid that a RAW or RAWX file's records describe."""
+    header, notes = case["caseid"], list[str]()
+    header.refuse(header.whole("ic", 0) != 0, "IC is not 0: the file holds changes, not a case")
+    header.refuse(header.number("sbase", 100) <= 0, "the system base SBASE must be above 0")
+    base, frequency = header.number("sbase", 100).item(), header.number("basfrq", 0).item()
+    with np.errstate(all="ignore"):  # in rows that are not used, or that the checks refuse
+        buses = _buses(case, base, notes)
+        generators = _generators(case["generator"], buses, base, notes)
+        lines = _lines(case, buses)
+        windings, stars = transformers(case, buses, base, len(lines) + 1, notes)
+        grid = build_grid(
+            header.origin,
+            base,
+            joined(buses, stars),
+            generators,
+            joined(lines, windings),
+            notes + _not_modelled(case) + _repeated(case),
+            frequency if frequency > 0 else 60.0,
+        )
+        return with_vsc_support(grid, case["vscdc"])
+
+
+def _buses(case: Case, base: float, notes: list[str]) -> Buses:
+    records = case["bus"]
+    buses = Buses(
+        line=records.line,
+        number=records.whole("ibus", among=range(1, 10**9)),
+        name=records.text("name"),
+        kind=records.whole("ide", 1),
+        area=records.whole("area", 1),
+        base_kv=records.number("baskv", 0),
+        vm=records.number("vm", 1),
+        va=np.radians(records.number("va", 0)),
+    )
+    check_buses(records.origin, buses)
+
+    def total(items: Records, values: Complexes) -> Complexes:
+        return (
+            sum_by(items.bus("ibus", buses.number), values * items.in_service(), len(buses)) / base
+        )
+
+    loads, fixed, switched = case["load"], case["fixshunt"], case["swshunt"]
+    distributed = loads.pair("dgenp", "dgenq") * (loads.whole("dgenm", 0) == 1)
+    return replace(
+        buses,
+        load=total(loads, loads.pair("pl", "ql") - distributed),
+        load_current=total(loads, loads.pair("ip", "iq")),
+        load_admittance=total(loads, loads.pair("yp", "yq").conj()),  # YQ < 0 is inductive
+        shunt=records.pair("gl", "bl") / base
+        + total(fixed, fixed.pair("gl", "bl"))
+        + total(switched, switched.pair("", "binit")),
+        infeed=dc_infeed(case, buses, notes) / base,
+    )
+
+
+def _generators(records: Records, buses: Buses, base: float, notes: list[str]) -> Generators:
+    at, on = records.bus("ibus", buses.number), records.in_service()
+    if idle := int(np.count_nonzero(on & (buses.kind[at] == PQ))):
+        notes.append(
+            f"left out, as in PSS/E: {counted(idle, 'running generator')} at a bus of type 1"
+        )
+    on = on & (buses.kind[at] != PQ) & (buses.kind[at] != ISOLATED)
+    wanted = records.whole("ireg", 0)
+    regulated = np.where(wanted == 0, at, locate(buses.number, wanted))
+    if unknown := int(np.count_nonzero(on & (regulated < 0))):
+        notes.append(
+            f"the regulated bus of {counted(unknown, 'generator')} is not in the file: "
+            "each holds its own bus instead"
+        )
+
+    # WMOD 2 takes the limits, and 3 the output, from a power factor.
+    p, q = records.number("pg", 0) / base, records.number("qg", 0) / base
+    mode, factor = records.whole("wmod", 0, range(5)), records.number("wpf", 1)
+    bad_factor = (factor == 0) | (np.abs(factor) > 1)
+    records.refuse(on & np.isin(mode, (2, 3)) & bad_factor, "WPF is not a power factor")
+    by_factor = np.nan_to_num(p * np.tan(np.arccos(factor))) * ~bad_factor
+    mva_base = records.number("mbase", base)
+    return Generators(
+        line=records.line,
+        bus=buses.number[at],
+        name=records.text("machid", "1"),
+        on=on,
+        power=p + 1j * np.where(mode == 3, by_factor, q),
+        q_min=np.where(mode == 2, -np.abs(by_factor), records.number("qb", -9999) / base),
+        q_max=np.where(mode == 2, np.abs(by_factor), records.number("qt", 9999) / base),
+        p_max=records.number("pt", 9999) / base,
+        regulates=mode < 3,
+        vm_set=records.number("vs", 1),
+        regulated=buses.number[np.where(regulated < 0, at, regulated)],
+        share=records.number("rmpct", 100),
+        mva_base=np.where(mva_base > 0, mva_base, base),
+        source_impedance=records.pair("zr", "zx", 1),
+        step_up_impedance=records.pair("rt", "xt"),
+    )
+
+
+def _lines(case: Case, buses: Buses) -> Branches:
+    """Lines, then switching devices. Those with R = 0 and |X| ≤ THRSHZ have no impedance."""
+    threshold = np.append(case["general"].number("thrshz", _THRESHOLD), _THRESHOLD)[0]
+    parts, done = [], 0
+    for records, default in (case["acline"], None), (case["sysswd"], 0):
+        z = records.pair("rpu", "xpu", default)
+        jumper = (z.real == 0) & (np.abs(z.imag) <= threshold * (1 + 1e-6))
+        is_switch = records is case["sysswd"]  # its status 2 is "stuck closed"
+        parts.append(
+            Branches(
+                line=records.line,
+                number=done + 1 + np.arange(len(records)),
+                from_bus=buses.number[records.bus("ibus", buses.number)],
+                to_bus=buses.number[records.bus("jbus", buses.number)],
+                on=records.whole("stat", 1, range(2 + is_switch)) > 0,
+                impedance=np.where(jumper, 0, z),
+                charging=records.number("bpu", 0),
+                from_shunt=records.pair("gi", "bi"),
+                to_shunt=records.pair("gj", "bj"),
+            )
+        )
+        done += len(records)
+    return joined(*parts)
+
+
+def _not_modelled(case: Case) -> list[str]:
+    """One warning for each kind of equipment that would change the result."""
+    switched = case["swshunt"]
+    left_out = {
+        "ntermdc": case["ntermdc"].whole("mdc", 0) != 0,
+        "facts": case["facts"].whole("mode", 1) != 0,
+        "gne": case["gne"].whole("stat", 1) != 0,
+        "indmach": case["indmach"].whole("stat", 1) != 0,
+    }
+    notes = [
+        f"not modelled, and left out: {counted(int(on.sum()), case[key].noun)}"
+        for key, on in left_out.items()
+        if on.any()
+    ]
+    if count := int(np.count_nonzero(switched.in_service() & (switched.whole("modsw", 1) != 0))):
+        notes.append(
+            f"shunt switching is not modelled: {counted(count, switched.noun)} held at the stored value"
+        )
+    if count := int(np.count_nonzero(case["subswd"].whole("stat", 1) == 0)):
+        notes.append(
+            f"node-breaker data is not modelled: {counted(count, 'open substation switch')} "
+            "taken to be reflected in the bus and branch records"
+        )
+    return notes
+
+
+def _repeated(case: Case) -> list[str]:
+    """PSS/E lets a record replace an earlier one of the same identity; here both count."""
+    identities = {
+        "load": "ibus loadid",
+        "fixshunt": "ibus shntid",
+        "generator": "ibus machid",
+        "acline": "ibus jbus ckt",
+        "transformer": "ibus jbus kbus ckt",
+    }
+    notes = []
+    for key, names in identities.items():
+        *ends, label = names.split()
+        records = case[key]
+        where = np.sort([np.abs(records.whole(end, 0)) for end in ends], axis=0).tolist()
+        if count := len(records) - len(set(zip(*where, records.text(label, "1"), strict=True))):
+            notes.append(
+                f"duplicate identifiers on {counted(count, records.noun)}: all are kept, "
+                "where PSS/E would keep only the last"
+            )
+    return notes

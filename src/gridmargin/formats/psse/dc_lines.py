@@ -1,0 +1,124 @@
+"""PSS/E's DC lines as constant injections at their converter buses. Units are MW, kV, kA, Ω."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridmargin.base.arrays import Bools, Complexes, Floats, sum_by
+from gridmargin.base.errors import counted
+from gridmargin.formats.psse.records import Case, Records
+from gridmargin.grid.model import Grid
+from gridmargin.grid.tables import ISOLATED, Buses
+
+_BRIDGE = 3 * np.sqrt(2) / np.pi
+#: Stored voltages that balance a bus's active power this well, in per unit, are a solution.
+_SOLVED = 0.02
+
+
+def dc_infeed(case: Case, buses: Buses, notes: list[str]) -> Complexes:
+    """The MVA that the converters feed into each bus."""
+    infeed = np.zeros(len(buses), complex)
+    kinds = (
+        (case["twotermdc"], ("ipr", "ipi"), _two_terminal),
+        (case["vscdc"], ("ibus1", "ibus2"), _voltage_source),
+    )
+    for records, ends, powers in kinds:
+        at = np.array([records.bus(end, buses.number) for end in ends])
+        default = int(records is case["vscdc"])
+        on = (records.whole("mdc", default, range(3)) > 0) & (buses.kind[at] != ISOLATED).all(
+            axis=0
+        )
+        if on.any():
+            power = powers(records, buses.vm[at], on)
+            cause = "the DC line's set points, resistance and converter data have no solution"
+            records.refuse(on & ~np.isfinite(power).all(axis=0), cause)
+            infeed += sum_by(at[:, on].ravel(), power[:, on].ravel(), len(buses))
+            notes.append(
+                f"{counted(int(on.sum()), records.noun)} taken as constant injections: "
+                "converter controls are not modelled"
+            )
+    return infeed
+
+
+def _current(power: Floats, voltage: Floats, resistance: Floats) -> Floats:
+    """The current I with power = (voltage + resistance·I)·I."""
+    return 2 * power / (voltage + np.sqrt(voltage**2 + 4 * resistance * power))
+
+
+def _two_terminal(records: Records, vm: Floats, on: Bools) -> Complexes:
+    """The inverter holds Vdi + RCOMP·I at VSCHD. SETVL is amperes if MDC is 2; otherwise it is
+    MW, at the rectifier if positive and at the inverter if negative."""
+    rdc, demand, scheduled = (records.number(name, 0) for name in ("rdc", "setvl", "vschd"))
+    compounding = records.number("rcomp", 0)
+    by_power = _current(np.abs(demand), scheduled, np.where(demand > 0, rdc, 0) - compounding)
+    current = np.where(records.whole("mdc", 0) == 2, np.abs(demand) / 1000, by_power)
+    inverter = scheduled - compounding * current
+    powers = []
+    for end, vd, sign, ac in ("r", inverter + rdc * current, 1, vm[0]), ("i", inverter, -1, vm[1]):
+        bridges = records.number(f"nb{end}", 1)
+        rc, xc = records.number(f"rc{end}", 0), records.number(f"xc{end}", 0)
+        e = ac * records.number(f"ebas{end}", 0) * records.number(f"tr{end}", 1)
+        e = e / records.number(f"tap{end}", 1)
+        # Per bridge, Vd = 1.35 E cos α − (3/π) Xc I ∓ 2 Rc I. Where the stored tap would need an
+        # angle outside its range, the tap is taken to move until the angle is at the edge.
+        valve = vd / bridges + sign * 2 * rc * current
+        needed = valve + 3 / np.pi * xc * current
+        edges = np.radians([records.number(f"anmn{end}", 0), records.number(f"anmx{end}", 90)])
+        alpha = np.arccos(np.minimum(needed / (_BRIDGE * e), 1))
+        alpha = np.clip(alpha, edges.min(axis=0), edges.max(axis=0))
+        after = np.arccos(np.cos(alpha) * (1 - 6 / np.pi * xc * current / needed))
+        tangent = np.where(
+            after - alpha > 1e-6,
+            (2 * (after - alpha) + np.sin(2 * alpha) - np.sin(2 * after))
+            / (np.cos(2 * alpha) - np.cos(2 * after)),
+            np.tan(alpha),
+        )
+        powers.append(bridges * valve * current * (-sign - 1j * tangent))
+    return np.array(powers)
+
+
+def _both(records: Records, name: str, default: float) -> Floats:
+    return np.array([records.number(f"{name}{n}", default) for n in "12"])
+
+
+def _voltage_source(records: Records, vm: Floats, on: Bools) -> Complexes:
+    """One converter holds the DC voltage (TYPE 1) and the other its AC power (TYPE 2)."""
+    kind, setting = _both(records, "type", 0), _both(records, "dcset", 0)
+    working = (kind > 0).all(axis=0)
+    cause = "one converter of a VSC line must be of TYPE 1, and the other of TYPE 2"
+    records.refuse(on & working & (kind.prod(axis=0) != 2), cause)
+    by_power = kind == 2
+    power, voltage = (setting * by_power).sum(axis=0), (setting * ~by_power).sum(axis=0)
+    fixed, per_ka = _both(records, "aloss", 0) / 1000, _both(records, "bloss", 0)
+    least, rdc = _both(records, "minloss", 0) / 1000, records.number("rdc", 0)
+    current = np.zeros(len(records))
+    for _ in range(8):  # losses are a few per cent of the power, so this settles fast
+        loss = np.maximum(fixed + per_ka * np.abs(current), least)
+        current = _current(power + (loss * by_power).sum(axis=0), voltage, -rdc)
+    p = np.where(by_power, power, -voltage * current - loss)
+    factor = _both(records, "acset", 1)
+    q = np.where(_both(records, "mode", 1) == 2, p * np.tan(np.arccos(factor)), 0)
+    return np.where(working, p + 1j * q, 0)
+
+
+def with_vsc_support(grid: Grid, records: Records) -> Grid:
+    """Give each converter that controls its AC voltage the reactive power that it has in the
+    file's stored solution, within its limits. If the voltages are no solution there, it has none."""
+    working = (records.whole("mdc", 1) > 0) & (_both(records, "type", 0) > 0).all(axis=0)
+    controls = (_both(records, "mode", 1) == 1) & working
+    if not controls.any():
+        return grid
+    buses, generators, node = grid._buses, grid._generators, grid._network.node
+    at = node[np.array([records.bus(f"ibus{n}", buses.number) for n in "12"])[controls]]
+    v, n = grid._stored_voltages(), len(buses)
+    lacking = (
+        v * np.conj(grid.admittance() @ v)
+        + sum_by(node, buses.load + buses.load_current * buses.vm - buses.infeed, n)
+        - sum_by(node[generators.bus], generators.power * generators.on, n)
+    )
+    low, high = (
+        sum_by(at, _both(records, name, edge)[controls] / grid.base_mva, n)
+        for name, edge in (("minq", -9999), ("maxq", 9999))
+    )
+    support = np.where(np.abs(lacking.real) < _SOLVED, np.clip(lacking.imag, low, high), 0)
+    return replace(grid, _buses=replace(buses, infeed=buses.infeed + 1j * support))

@@ -1,0 +1,144 @@
+"""The records of one kind, from RAW or RAWX, with their fields under RAWX's names."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridmargin.base.arrays import Array, Bools, Floats, Ints
+from gridmargin.formats.psse.fields import to_number, unquoted
+from gridmargin.grid.checks import Origin
+
+
+@dataclass
+class Records:
+    """Rows of text fields, as `split_fields` gives them. A row may stop early."""
+
+    origin: Origin
+    noun: str
+    names: Sequence[str] = ()
+    rows: list[list[str]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    #: For records of several lines in a RAW file: how far below the first each field is.
+    below: dict[str, int] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def line(self) -> Ints:
+        """The line that each record starts on."""
+        return np.array(self.lines, np.int64)
+
+    def refuse(self, bad: Bools, cause: str, name: str = "") -> None:
+        """Raise an error for the first record that is `bad`, at the line of its field `name`."""
+        if bad.any():
+            line = self.lines[int(np.argmax(bad))] + self.below.get(name, 0)
+            raise self.origin.error(self.noun, line, cause)
+
+    def _cells(self, name: str) -> list[str]:
+        if name not in self.names:
+            return [","] * len(self)
+        k = self.names.index(name)
+        return [row[k] if k < len(row) else "," for row in self.rows]
+
+    def text(self, name: str, default: str = "") -> Array:
+        """A text field of every record."""
+        return np.array([unquoted(cell) or default for cell in self._cells(name)], object)
+
+    def number(self, name: str, default: Any = None) -> Floats:
+        """A numeric field of every record. With no default, it is required."""
+        cells = self._cells(name)
+        try:
+            values = np.array([math.nan if cell == "," else float(cell) for cell in cells])
+            if np.count_nonzero(~np.isfinite(values)) != cells.count(",") or "_" in "".join(cells):
+                raise ValueError
+        except ValueError:
+            values = np.array([self._checked(name, *pair) for pair in enumerate(cells)])
+        omitted = np.isnan(values)
+        if default is None:
+            self.refuse(
+                omitted, f"the {self.noun} has no {name.upper()}, which has no default", name
+            )
+            return values
+        return np.where(omitted, default, values)
+
+    def _checked(self, name: str, row: int, cell: str) -> float:
+        if not unquoted(cell):
+            return math.nan
+        try:
+            if math.isfinite(value := to_number(unquoted(cell))):
+                return value
+        except ValueError:
+            pass
+        cause = f"the {self.noun}'s {name.upper()} is {cell[:40]}, which is not a finite number"
+        raise self.origin.error(self.noun, self.lines[row] + self.below.get(name, 0), cause)
+
+    def pair(self, real: str, imag: str, imag_default: float | None = 0) -> Array:
+        """Two numeric fields as one complex number. The real part is 0 by default."""
+        return self.number(real, 0) + 1j * self.number(imag, imag_default)
+
+    def whole(self, name: str, default: int | None = None, among: range | None = None) -> Ints:
+        """An integer field of every record, which must be `among` some codes if they are given."""
+        lines = self.line + self.below.get(name, 0)
+        values = self.origin.whole(self.noun, lines, self.number(name, default), name.upper())
+        if among is not None:
+            self.origin.refuse(
+                self.noun,
+                lines,
+                (values < among[0]) | (values > among[-1]),
+                lambda k: (
+                    f"the {self.noun}'s {name.upper()} is {values[k]}, "
+                    f"not {among[0]} to {among[-1]}"
+                ),
+            )
+        return values
+
+    def in_service(self) -> Bools:
+        """The usual status field."""
+        on: Bools = self.whole("stat", 1, range(2)) == 1
+        return on
+
+    def bus(self, name: str, numbers: Ints) -> Ints:
+        """A bus field as positions in `numbers`. A minus sign only marks the metered end."""
+        lines = self.line + self.below.get(name, 0)
+        return self.origin.positions(self.noun, lines, np.abs(self.whole(name)), numbers)
+
+
+#: What each kind of record is called in messages, by its name in RAWX.
+NOUNS = {
+    "caseid": "header",
+    "general": "GENERAL record",
+    "bus": "bus",
+    "load": "load",
+    "fixshunt": "fixed shunt",
+    "generator": "generator",
+    "acline": "branch",
+    "sysswd": "switching device",
+    "transformer": "transformer",
+    "area": "area",
+    "twotermdc": "two-terminal DC line",
+    "vscdc": "VSC line",
+    "impcor": "impedance correction",
+    "ntermdc": "multi-terminal DC line",
+    "msline": "multi-section line",
+    "zone": "zone",
+    "iatransfer": "inter-area transfer",
+    "owner": "owner",
+    "facts": "FACTS device",
+    "swshunt": "switched shunt",
+    "gne": "GNE device",
+    "indmach": "induction machine",
+    "sub": "substation",
+    "subswd": "substation switch",
+}
+
+#: A whole file: the records of every kind.
+Case = dict[str, Records]
+
+
+def empty_case(origin: Origin) -> Case:
+    """A case with no records."""
+    return {key: Records(origin, noun) for key, noun in NOUNS.items()}
