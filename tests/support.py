@@ -150,3 +150,30 @@ def phasors(table):
 
 def close(actual, expected, tolerance):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance)
+
+
+FIVE = (DATA / "five_bus.raw").read_text("utf-8")
+
+
+def edited(text, *pairs):
+    """`text` with each old part, which must be there, replaced by the new part after it."""
+    for old, new in zip(pairs[::2], pairs[1::2], strict=True):
+        assert old in text, old
+        text = text.replace(old, new)
+    return text
+
+
+def inserted(text, section, records):
+    """A RAW file with more records at the end of a section."""
+    return edited(text, f"0 / END OF {section} DATA", f"{records}\n0 / END OF {section} DATA")
+
+
+def read_raw(folder, text):
+    return read_case(folder, text, "case.raw")
+
+
+def same_result(a, b, tolerance=1e-10):
+    """Two grids give the same assessment."""
+    a, b = gm.assess(a).buses, gm.assess(b).buses
+    assert list(a.bus) == list(b.bus)
+    close(a.iloc[:, 3:], b.iloc[:, 3:], tolerance)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import MATPOWER, close, m_text, read_case, stock_case
+from support import MATPOWER, close, m_text, read_case, same_result, stock_case
 
 import gridmargin as gm
 from gridmargin.formats.matpower.expressions import Evaluator
@@ -10,10 +10,6 @@ from gridmargin.formats.matpower.scanner import Scanner
 
 CASE9 = m_text(stock_case("case9"))
 NEXT_LINE = CASE9.count("\n") + 1
-
-
-def same(a, b):
-    close(gm.assess(a).buses.iloc[:, 3:], gm.assess(b).buses.iloc[:, 3:], 1e-12)
 
 
 @pytest.mark.parametrize("path", sorted(MATPOWER.glob("case*.m")), ids=lambda path: path.stem)
@@ -78,7 +74,7 @@ def test_expressions(text, value):
     ids=lambda text: "",
 )
 def test_other_ways_to_write_the_same_case(tmp_path, text):
-    same(read_case(tmp_path, text), gm.read("case9"))
+    same_result(read_case(tmp_path, text), gm.read("case9"))
 
 
 def test_statements_change_the_data(tmp_path):
@@ -100,7 +96,7 @@ def test_statements_change_the_data(tmp_path):
     case["branch"][4, 10] = 0
     case["branch"] = np.vstack([case["branch"], case["branch"][1]])
     case["gen"] = case["gen"][:2]
-    same(read_case(tmp_path, CASE9 + statements), read_case(tmp_path, case))
+    same_result(read_case(tmp_path, CASE9 + statements), read_case(tmp_path, case))
 
 
 @pytest.mark.parametrize(

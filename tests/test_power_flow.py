@@ -133,9 +133,19 @@ def test_no_solution_names_the_buses(tmp_path, cli):
 
 def test_a_low_voltage_solution_is_flagged(tmp_path):
     case = make_case([bus_row(1, 3), bus_row(2, 1, 50, 10)], [gen_row(1)], [branch_row(1, 2)])
-    case["bus"][1, 7] = 0.05
+    z, s = 0.01 + 0.1j, 0.5 + 0.1j
+    squares = np.roots([1, 2 * (z * s.conjugate()).real - 1, abs(z * s) ** 2])
+    low = np.conj(squares.min() + z * s.conjugate())
+    case["bus"][1, 7:9] = abs(low), np.angle(low, True)
     with pytest.warns(gm.GridMarginWarning, match="may not be the operating solution"):
-        assert gm.power_flow(read_case(tmp_path, case)).summary["vm_min"] < 0.1
+        close(gm.power_flow(read_case(tmp_path, case)).voltage[1], low, 1e-8)
+
+
+@pytest.mark.parametrize("name", ["case1888rte", "case2848rte", "case3012wp", "case_ACTIVSg10k"])
+def test_a_flat_start_that_goes_astray_is_repeated_from_a_linear_estimate(name):
+    flow = gm.power_flow(gm.read(name), start="flat")
+    assert "linear estimate" in flow.warnings[0]
+    close(flow.voltage, gm.power_flow(gm.read(name)).voltage, 1e-7)
 
 
 @pytest.mark.parametrize("start", ["stored", "flat"])

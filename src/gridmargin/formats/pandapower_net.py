@@ -89,12 +89,14 @@ def grid_from_pandapower(original: Any) -> Grid:
 def _convert(net: Any) -> tuple[dict[str, Any], Ints]:
     """pandapower's matrices, with what is out of service, and each bus's row in them."""
     from pandapower.converter.pypower.to_ppc import to_ppc
+    from pandapower.pd2ppc import _pd2ppc
 
     # The converter would clip these to their limits, which pandapower's power flow does not.
     net.sgen = net.sgen.drop(columns=["min_q_mvar", "max_q_mvar"], errors="ignore")
     solved = net.get("converged", False) and net.res_bus.index.equals(net.bus.index)
     to_ppc(net, init="results" if solved else "flat", mode="pf")
-    return net._ppc, net._pd2ppc_lookups["bus"][net.bus.index]
+    # That has set the options, but returns only what is in service, in fewer columns.
+    return _pd2ppc(net)[0], net._pd2ppc_lookups["bus"][net.bus.index]
 
 
 def _replace_dc_lines(net: Any, notes: list[str]) -> None:
@@ -136,4 +138,6 @@ def _branches(origin: Origin, branch: Floats, number_of_row: Ints) -> Branches:
     table = branch_table(origin, branch, line)
     g = branch[:, column.BR_G] / 2
     at_to_end = (branch[:, column.BR_G_ASYM] + 1j * branch[:, column.BR_B_ASYM]) / 2
-    return replace(table, from_shunt=g / np.abs(table.tap) ** 2 + 0j, to_shunt=g + at_to_end)
+    return replace(
+        table, from_shunt=g / np.abs(table.tap) ** 2 + 0j, to_shunt=(g + at_to_end).astype(complex)
+    )

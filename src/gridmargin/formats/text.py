@@ -17,6 +17,14 @@ _MARKS = (
 )
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("gridmargin-cp1252", _as_windows_1252)
+
+
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """The content of a file that is neither empty nor over the size limit."""
     try:
@@ -49,7 +57,7 @@ def encoding_of(data: bytes) -> str:
 def read_text(path: str | os.PathLike[str]) -> str:
     """The file's text, with plain newlines.
 
-    What is not Unicode is read as Windows-1252. Only names can be affected by that guess.
+    Bytes that are not UTF-8 are read as Windows-1252. Only names can be affected by that guess.
     """
     data = read_bytes(path)
     encoding = encoding_of(data)
@@ -60,7 +68,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
             raise InputError(
                 f"{path}: the {encoding.upper()} text is cut off or damaged"
             ) from error
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = data.decode(encoding, "gridmargin-cp1252")
         if "\0" not in text:
             logging.getLogger("gridmargin").info(
                 "%s is not UTF-8; names in it are read as Windows-1252.", path

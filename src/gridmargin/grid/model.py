@@ -94,7 +94,7 @@ class Grid:
     def _stored_voltages(self) -> Complexes:
         """The file's voltages. A magnitude of 0 is taken as 1, or worked out at internal buses."""
         buses = self._buses
-        voltage = np.where(buses.vm > 0, buses.vm, 1.0) * np.exp(1j * buses.va)
+        voltage: Complexes = np.where(buses.vm > 0, buses.vm, 1.0) * np.exp(1j * buses.va)
         with suppress(SingularError):
             return self._completed(voltage, buses.internal & (buses.vm <= 0) & self._roles.live)
         return voltage

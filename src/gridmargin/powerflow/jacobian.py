@@ -45,9 +45,9 @@ def assemble(
     identity's. So the pattern is that of Y, whichever buses hold their voltage. `scales` is room
     for a quad per bus.
     """
-    for j in range(len(v)):
-        by_vm = free[j, 1] / max(vm[j], 1e-150)
-        store(scales, j, quad(free[j, 0], by_vm, free[j, 0], by_vm))
+    for k in range(len(v)):
+        by_vm = free[k, 1] / max(vm[k], 1e-150)
+        store(scales, k, quad(free[k, 0], by_vm, free[k, 0], by_vm))
     for p in range(len(y)):
         i, j = np.uint32(rows[p]), np.uint32(columns[p])
         w = v[i] * (y[p] * v[j]).conjugate()

@@ -34,16 +34,31 @@ def solve(
     require_live(grid)
     equations = Equations(grid, make_schedule(grid), np.zeros(len(grid.bus_ids), np.int8))
     point = equations.start(*starting_voltages(grid, start))
+    solution: Solution | None
     try:
         solution = Solution(equations, *newton(equations, point, linear, tolerance))
-    except NoSolutionError as error:
-        try:
-            point, steps = newton(equations, linear_estimate(equations), linear, tolerance)
-        except NoSolutionError:
-            raise error from None
-        note = f"no solution from the {start} start: this one is from a linear estimate"
-        solution = Solution(equations, point, steps, (note,))
+    except NoSolutionError:
+        if not (solution := _second_attempt(equations, start, linear, tolerance)):
+            raise
+    else:
+        # A case that stores an unusual solution means it; one that Newton wandered to is suspect.
+        if solution.iterations > 2 and voltage_notes(grid, solution.point.voltage):
+            other = _second_attempt(equations, start, linear, tolerance)
+            if other and not voltage_notes(grid, other.point.voltage):
+                solution = other
     return enforce_limits(solution, linear, tolerance) if q_limits else solution
+
+
+def _second_attempt(
+    equations: Equations, start: str, linear: LinearSolver, tolerance: float
+) -> Solution | None:
+    try:
+        with np.errstate(all="ignore"):
+            point, steps = newton(equations, linear_estimate(equations), linear, tolerance)
+    except NoSolutionError:
+        return None
+    note = f"the {start} start led to no operating solution: this one is from a linear estimate"
+    return Solution(equations, point, steps, (note,))
 
 
 def solution_notes(solution: Solution, q_limits: bool) -> list[str]:

@@ -19,14 +19,14 @@ _WINDING_SHIFT = np.radians(29.9)
 def starting_voltages(grid: Grid, start: str) -> tuple[Floats, Floats]:
     """(vm, va) as stored in the case, or 1 pu at the angle of each island's reference.
 
-    A case whose stored angles are all equal holds no solution, so its angles start flat too.
+    A case whose stored angles are all zero holds no solution, so its angles start flat too.
     """
     buses, roles, node = grid._buses, grid._roles, grid._network.node
     vm, va = np.where(buses.vm > 0, buses.vm, 1.0), buses.va.copy()
     swing = np.flatnonzero((buses.kind == REFERENCE) & roles.reference[node])
     va[node[swing]] = buses.va[swing]
     others = va[roles.live & ~roles.reference & ~buses.internal]
-    if start == "flat" or not (others != others[:1]).any():
+    if start == "flat" or not others.any():
         turned = _winding_angles(grid)
         anchors = np.flatnonzero(roles.reference)[::-1]
         offset = np.zeros(len(va))

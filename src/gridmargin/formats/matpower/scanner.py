@@ -7,6 +7,7 @@ import numpy as np
 
 from gridmargin.base.arrays import Floats
 from gridmargin.base.errors import InputError
+from gridmargin.formats.matpower.numbers import scan_rows
 
 _SPACE = re.compile(r"(?:[ \t\f\xa0]++|\.\.\.[^\n]*+\n|[%#][^\n]*+)*+")
 _TOKEN = re.compile(
@@ -16,11 +17,10 @@ _TOKEN = re.compile(
       | (?P<sign>\.[*/^']|[=~!<>]=|&&|\|\||.|\n)""",
     re.VERBOSE | re.ASCII,
 )
-_PLAIN_ROWS = re.compile(r"(?:[-+0-9.eEInfNa \t,;\n]++|%[^\n]*+\n)*+")
 _NAME_ROW = re.compile(r"[ \t\n]*+'((?:[^'\n]|'')*+)'[ \t]*+[;\n]")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
-#: Characters taken at a time by the short cut. If they are not plain, they are tokenised.
-_CHUNK = 1 << 17
+#: Numbers taken at a time by the short cut.
+_CHUNK = 1 << 16
 
 
 class Token(NamedTuple):
@@ -42,8 +42,9 @@ class Scanner:
 
     def __init__(self, name: str, text: str) -> None:
         self.name = name
-        self.text = self._without_block_comments(text)
-        self._plain_from = 0
+        self.text = self._without_block_comments(text if text.endswith("\n") else text + "\n")
+        self._bytes = np.frombuffer(self.text.encode("ascii", "replace"), np.uint8)
+        self._values, self._lines = np.empty(_CHUNK), np.empty(_CHUNK, np.int64)
         self._jump(0, 1)
 
     def error(self, cause: str, line: int | None = None) -> NotUnderstood:
@@ -74,13 +75,12 @@ class Scanner:
         space = _SPACE.match(self.text, position)
         start = space.end() if space else position
         line += self.text.count("\n", position, start)
-        found = _TOKEN.match(self.text, start)
-        if found is None:
-            self.token = Token("end", "", start, line - 1, True)
-        elif after_value and start == position and found[0][0] == "'":
+        if after_value and self.text.startswith("'", position):
             self.token = Token("sign", "'", start, line, False)
-        else:
+        elif found := _TOKEN.match(self.text, start):
             self.token = Token(str(found.lastgroup), found[0], start, line, start > position)
+        else:
+            self.token = Token("end", "", start, line - 1, True)
 
     def take(self) -> Token:
         """Consume the next token and return it."""
@@ -136,36 +136,20 @@ class Scanner:
 
     def plain_rows(self) -> tuple[Floats, list[int]] | None:
         """At the start of a matrix row: the whole rows ahead that are just numbers, and their
-        lines. None if there are none; NumPy's parser is a hundred times faster than tokens."""
+        lines. None if there are none."""
         start, first = self.token.start, self.token.line
-        if start < self._plain_from:
-            return None
-        found = _PLAIN_ROWS.match(self.text, start, start + _CHUNK)
-        chunk = found[0] if found else ""
-        self._plain_from = start + len(chunk)
-        if not self.text.startswith("]", self._plain_from):
-            chunk = chunk[: (chunk.rfind("\n") + 1) or (chunk.rfind(";") + 1)]
-        rows, lines = [], []
-        for line, text in enumerate(chunk.replace(",", " ").split("\n"), first):
-            for row in text.partition("%")[0].split(";"):
-                if row and not row.isspace():
-                    rows.append(row)
-                    lines.append(line)
+        rows, width, end, newlines = scan_rows(self._bytes, start, self._values, self._lines)
         if not rows:
             return None
-        try:
-            values = np.loadtxt(rows, ndmin=2, comments=None)
-        except ValueError:
-            return None
-        self._plain_from = 0
-        self._jump(start + len(chunk), first + chunk.count("\n"))
-        return values, lines
+        self._jump(end, first + newlines)
+        values = self._values[: rows * width].reshape(rows, width).copy()
+        return values, (first + self._lines[:rows]).tolist()
 
     def plain_names(self) -> list[str]:
         """In a cell array: the rows ahead that are one quoted text each."""
         start = position = self.token.start
         names = []
-        while found := _NAME_ROW.match(self.text, position):
+        while self.token.kind == "text" and (found := _NAME_ROW.match(self.text, position)):
             names.append(found[1].replace("''", "'"))
             position = found.end()
         if names:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridmargin.base.arrays import Complexes, sum_by
+from gridmargin.base.arrays import Array, sum_by
 from gridmargin.base.errors import counted
 from gridmargin.formats.psse.dc_lines import dc_infeed, with_vsc_support
 from gridmargin.formats.psse.records import Case, Records
@@ -54,21 +54,21 @@ def _buses(case: Case, base: float, notes: list[str]) -> Buses:
     )
     check_buses(records.origin, buses)
 
-    def total(items: Records, values: Complexes) -> Complexes:
+    def total(items: Records, values: Array) -> Array:
         return (
             sum_by(items.bus("ibus", buses.number), values * items.in_service(), len(buses)) / base
         )
 
     loads, fixed, switched = case["load"], case["fixshunt"], case["swshunt"]
+    shunt: Array = records.pair("gl", "bl") / base + total(fixed, fixed.pair("gl", "bl"))
+    shunt += 1j * total(switched, switched.number("binit", 0))
     distributed = loads.pair("dgenp", "dgenq") * (loads.whole("dgenm", 0) == 1)
     return replace(
         buses,
         load=total(loads, loads.pair("pl", "ql") - distributed),
         load_current=total(loads, loads.pair("ip", "iq")),
         load_admittance=total(loads, loads.pair("yp", "yq").conj()),  # YQ < 0 is inductive
-        shunt=records.pair("gl", "bl") / base
-        + total(fixed, fixed.pair("gl", "bl"))
-        + total(switched, switched.pair("", "binit")),
+        shunt=shunt,
         infeed=dc_infeed(case, buses, notes) / base,
     )
 
@@ -155,7 +155,8 @@ def _not_modelled(case: Case) -> list[str]:
     ]
     if count := int(np.count_nonzero(switched.in_service() & (switched.whole("modsw", 1) != 0))):
         notes.append(
-            f"shunt switching is not modelled: {counted(count, switched.noun)} held at the stored value"
+            f"shunt switching is not modelled: {counted(count, switched.noun)} "
+            "held at the stored value"
         )
     if count := int(np.count_nonzero(case["subswd"].whole("stat", 1) == 0)):
         notes.append(

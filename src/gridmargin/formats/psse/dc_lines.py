@@ -55,7 +55,7 @@ def _two_terminal(records: Records, vm: Floats, on: Bools) -> Complexes:
     inverter = scheduled - compounding * current
     powers = []
     for end, vd, sign, ac in ("r", inverter + rdc * current, 1, vm[0]), ("i", inverter, -1, vm[1]):
-        bridges = records.number(f"nb{end}", 1)
+        bridges = np.maximum(records.number(f"nb{end}", 1), 1)
         rc, xc = records.number(f"rc{end}", 0), records.number(f"xc{end}", 0)
         e = ac * records.number(f"ebas{end}", 0) * records.number(f"tr{end}", 1)
         e = e / records.number(f"tap{end}", 1)
@@ -103,7 +103,7 @@ def _voltage_source(records: Records, vm: Floats, on: Bools) -> Complexes:
 
 def with_vsc_support(grid: Grid, records: Records) -> Grid:
     """Give each converter that controls its AC voltage the reactive power that it has in the
-    file's stored solution, within its limits. If the voltages are no solution there, it has none."""
+    file's stored solution, within its limits; or none, if the voltages are no solution there."""
     working = (records.whole("mdc", 1) > 0) & (_both(records, "type", 0) > 0).all(axis=0)
     controls = (_both(records, "mode", 1) == 1) & working
     if not controls.any():

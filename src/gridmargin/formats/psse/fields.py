@@ -10,6 +10,10 @@ _FIELD = re.compile(
     """,
     re.VERBOSE,
 )
+#: Nearly every line is numbers and quoted texts with single commas between, and splits at them.
+is_plain = re.compile(
+    r" *+(?:[-+.0-9Ee]++|'[^',]*+')(?:, *+(?:[-+.0-9Ee]++|'[^',]*+'))*+ *+"
+).fullmatch
 
 
 def split_fields(text: str) -> tuple[list[str], str | None]:
@@ -28,6 +32,7 @@ def split_fields(text: str) -> tuple[list[str], str | None]:
 
 def unquoted(field: str) -> str:
     """A text field without its quotes and padding."""
+    field = field.strip()
     return field[1:-1].strip() if field[:1] in ("'", '"') else field.strip(" \t,")
 
 

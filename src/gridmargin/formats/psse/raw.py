@@ -4,14 +4,16 @@ import re
 from collections.abc import Iterator
 
 from gridmargin.base.errors import InputError
-from gridmargin.formats.psse.fields import split_fields, to_number, unquoted
+from gridmargin.formats.psse.fields import is_plain, split_fields, to_number, unquoted
 from gridmargin.formats.psse.layouts import VERSIONS, layouts, sections
-from gridmargin.formats.psse.records import NOUNS, Case, empty_case
+from gridmargin.formats.psse.records import NOUNS, Case, Records, empty_case
 from gridmargin.grid.checks import Origin
 
 _ANNOUNCED = re.compile(
     r"BEGIN (BUS|LOAD|FIXED SHUNT|GENERATOR|BRANCH|TRANSFORMER|SWITCHED SHUNT) DATA", re.IGNORECASE
 )
+_ONE_LINE = "bus", "load", "fixshunt", "generator", "acline", "sysswd", "swshunt"
+_QUIT = ["Q"], ["q"]
 _THRESHOLD = re.compile(r"THRSHZ\s*+=\s*+([^\s,/]+)", re.IGNORECASE)
 
 
@@ -36,6 +38,9 @@ class _Parser:
     def _advance(self) -> None:
         for line, text in self._lines:
             self.line, self.text = line, text
+            if is_plain(text):
+                self.fields, self.comment = text.split(","), ""
+                return
             if not text.lstrip().startswith("@!"):
                 try:
                     self.fields, comment = split_fields(text)
@@ -48,13 +53,10 @@ class _Parser:
 
     def _take(self, noun: str) -> list[str]:
         fields = self.fields
-        if fields is None or self._quits():
+        if fields is None or fields in _QUIT:
             raise self._error(f"the file ends inside the {noun} data: is it cut off?")
         self._advance()
         return fields
-
-    def _quits(self) -> bool:
-        return self.fields in (["Q"], ["q"])
 
     def _count(self, fields: list[str], k: int, label: str) -> int:
         """A field that decides how many lines a record has."""
@@ -64,9 +66,16 @@ class _Parser:
         except (ValueError, OverflowError):
             raise self._error(f"{label} is {text[:40]!r}, which is not a whole number") from None
 
+    def _plain_records(self, records: Records) -> None:
+        """The quick way through one-line records, up to the first line that is not one."""
+        while self.fields and len(self.fields) > 1 and self.fields[0].strip() not in ("0", "'0'"):
+            records.rows.append(self.fields)
+            records.lines.append(self.line)
+            self._advance()
+
     def _starts(self, noun: str) -> Iterator[list[str]]:
         """Stop at the first line of each record, until the 0 that ends the section or a Q."""
-        while not self._quits():
+        while self.fields not in _QUIT:
             if self.fields is None or unquoted(self.fields[0]) == "0":
                 self._ended = self.comment
                 self._take(noun)
@@ -102,7 +111,9 @@ class _Parser:
                         f"{NOUNS[key]} data here: the version is wrong or a line '0 /' is missing"
                     )
                 self._record(key, fields, version)
-        if self.fields is not None and not self._quits() and unquoted(self.fields[0]) != "0":
+                if key in _ONE_LINE:
+                    self._plain_records(self.case[key])
+        if self.fields is not None and self.fields not in _QUIT and unquoted(self.fields[0]) != "0":
             raise self._error(f"data follows the last section of a version {version} file")
         return self.case
 
@@ -126,7 +137,7 @@ class _Parser:
 
     def _system_wide(self) -> None:
         """Solution settings, which some writers leave out together with their closing 0."""
-        if self.fields and (self.fields[0][0].isalpha() or self.fields[0] == "0"):
+        if self.fields and (self.fields[0][0].isalpha() or unquoted(self.fields[0]) == "0"):
             for _ in self._starts("system-wide"):
                 if threshold := _THRESHOLD.search(self.text):
                     general = self.case["general"]
@@ -147,7 +158,8 @@ class _Parser:
             after = 3 + max(self._count(first, 2, "NTERM"), 0)
             skipped = 1 + sum(-(-self._count(first, after + k, "a count") // 10) for k in range(3))
         self.case[key].lines.append(self.line)
-        row = self._take(noun)
+        self._advance()
+        row = first
         width = len(layout[0])
         for names in layout[1:]:
             row = row[:width] + [","] * (width - len(row)) + self._take(noun)[: len(names)]
@@ -169,7 +181,7 @@ class _Parser:
         while True:
             for k in range(0, len(values) - width + 1, width):
                 point = values[k : k + width]
-                if not any(cell.upper().strip("0.,+-E") for cell in point[1:]):
+                if not any(cell.upper().strip(" 0.,+-E") for cell in point[1:]):
                     return
                 records.rows.append([first[0], *point])
                 records.lines.append(line)

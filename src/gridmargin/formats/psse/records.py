@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -23,11 +26,12 @@ class Records:
     lines: list[int] = field(default_factory=list)
     #: For records of several lines in a RAW file: how far below the first each field is.
     below: dict[str, int] = field(default_factory=dict)
+    _parsed: dict[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    @property
+    @cached_property
     def line(self) -> Ints:
         """The line that each record starts on."""
         return np.array(self.lines, np.int64)
@@ -38,32 +42,40 @@ class Records:
             line = self.lines[int(np.argmax(bad))] + self.below.get(name, 0)
             raise self.origin.error(self.noun, line, cause)
 
-    def _cells(self, name: str) -> list[str]:
-        if name not in self.names:
-            return [","] * len(self)
-        k = self.names.index(name)
-        return [row[k] if k < len(row) else "," for row in self.rows]
+    @cached_property
+    def _columns(self) -> dict[str, Sequence[str]]:
+        return dict(zip(self.names, zip_longest(*self.rows, fillvalue=","), strict=False))
 
     def text(self, name: str, default: str = "") -> Array:
         """A text field of every record."""
-        return np.array([unquoted(cell) or default for cell in self._cells(name)], object)
+        cells = self._columns.get(name, [","] * len(self))
+        texts = {cell: unquoted(cell) or default for cell in set(cells)}
+        return np.array([texts[cell] for cell in cells], object)
 
     def number(self, name: str, default: Any = None) -> Floats:
         """A numeric field of every record. With no default, it is required."""
-        cells = self._cells(name)
-        try:
-            values = np.array([math.nan if cell == "," else float(cell) for cell in cells])
-            if np.count_nonzero(~np.isfinite(values)) != cells.count(",") or "_" in "".join(cells):
-                raise ValueError
-        except ValueError:
-            values = np.array([self._checked(name, *pair) for pair in enumerate(cells)])
+        if name not in self._parsed:
+            self._parsed[name] = self._parse(name)
+        values = self._parsed[name]
         omitted = np.isnan(values)
         if default is None:
-            self.refuse(
-                omitted, f"the {self.noun} has no {name.upper()}, which has no default", name
-            )
+            cause = f"the {self.noun} has no {name.upper()}, which has no default"
+            self.refuse(omitted, cause, name)
             return values
         return np.where(omitted, default, values)
+
+    def _parse(self, name: str) -> Floats:
+        """NaN stands for a value that is left out."""
+        if name not in self._columns:
+            return np.full(len(self), np.nan)
+        cells = self._columns[name]
+        omitted = cells.count(",")
+        with suppress(ValueError):
+            given = ["nan" if cell == "," else cell for cell in cells] if omitted else cells
+            values = np.fromiter(map(float, given), float, len(cells))
+            if np.count_nonzero(~np.isfinite(values)) == omitted and "_" not in "".join(cells):
+                return values
+        return np.array([self._checked(name, *pair) for pair in enumerate(cells)])
 
     def _checked(self, name: str, row: int, cell: str) -> float:
         if not unquoted(cell):
@@ -73,7 +85,9 @@ class Records:
                 return value
         except ValueError:
             pass
-        cause = f"the {self.noun}'s {name.upper()} is {cell[:40]}, which is not a finite number"
+        cause = (
+            f"the {self.noun}'s {name.upper()} is {cell.strip()[:40]}, which is not a finite number"
+        )
         raise self.origin.error(self.noun, self.lines[row] + self.below.get(name, 0), cause)
 
     def pair(self, real: str, imag: str, imag_default: float | None = 0) -> Array:

@@ -15,7 +15,7 @@ from gridmargin.formats.psse.records import Case, Records
 from gridmargin.grid.tables import ISOLATED, PQ, Branches, Buses, joined
 
 #: The reactance that PSS/E gives a star winding whose own works out as zero.
-_LEAST_STAR_REACTANCE = 1e-4
+_LEAST_REACTANCE = 1e-4
 _PAIRS = "1_2", "2_3", "3_1"
 
 
@@ -39,6 +39,13 @@ def transformers(
     tap = ratio * np.exp(1j * np.radians(shift))
     factor = _corrections(case, ratio, shift, three, notes)
     z = np.array([_impedance(records, _PAIRS[n], base, used[2 * bool(n)]) for n in range(3)])
+    ideal = ~three & (z[0] == 0) & (tap[0] != ratio[1]) & (status == 1)
+    if ideal.any():
+        z[0, ideal] = 1j * _LEAST_REACTANCE
+        notes.append(
+            f"X is taken as {_LEAST_REACTANCE} pu in {counted(int(ideal.sum()), 'transformer')} "
+            "with an off-nominal ratio and no impedance"
+        )
     magnetising = _magnetising(records, base, kv[0])
     number = first_number + np.arange(len(records))
 
@@ -95,7 +102,8 @@ def transformers(
 def _ratio(records: Records, n: int, bus_kv: Floats, used: Bools) -> Floats:
     """CW 1: per unit of the bus's base voltage; 2: kV; 3: per unit of the nominal voltage."""
     code, nominal = records.whole("cw", 1, range(1, 4)), records.number(f"nomv{n}", 0)
-    given = records.number(f"windv{n}", np.where(code == 2, bus_kv, 1))
+    given = records.number(f"windv{n}", 0)
+    given = np.where(given == 0, np.where(code == 2, bus_kv, 1), given)  # MATPOWER writes 0 for 1
     in_kv = used & ((code == 2) | ((code == 3) & (nominal != 0)))
     records.refuse(in_kv & (bus_kv <= 0), f"winding {n} is given in kV, but its bus has no BASKV")
     ratio = np.where(in_kv, given * np.where(code == 3, nominal, 1) / bus_kv, given)
@@ -181,7 +189,7 @@ def _star(records: Records, z: Complexes, factor: Complexes) -> Complexes:
     """The three windings' impedances, from those measured between each two."""
     between = records.whole("zcod", 0) == 1
     z = np.where(between, z * factor, z)
-    legs = z.sum(axis=0) / 2 - z[[1, 2, 0]]
+    legs: Complexes = z.sum(axis=0) / 2 - z[[1, 2, 0]]
     vanishing = np.abs(legs.imag) <= 1e-12 * np.abs(z).sum(axis=0)
-    legs = np.where(vanishing, legs.real + 1j * _LEAST_STAR_REACTANCE, legs)
+    legs = np.where(vanishing, legs.real + 1j * _LEAST_REACTANCE, legs)
     return np.where(between, legs, legs * factor)
