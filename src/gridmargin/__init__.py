@@ -19,8 +19,11 @@ if TYPE_CHECKING:
     from gridmargin.formats.cases import read
     from gridmargin.grid.model import Grid
     from gridmargin.studies.assess import assess
+    from gridmargin.studies.compare import compare
     from gridmargin.studies.power_flow import power_flow
+    from gridmargin.studies.reduce import reduce
     from gridmargin.thevenin.equivalents import Thevenin
+    from gridmargin.thevenin.kron import kron_reduce
 
 __version__ = "0.1.0"
 
@@ -33,16 +36,22 @@ __all__ = [
     "SingularError",
     "Thevenin",
     "assess",
+    "compare",
+    "kron_reduce",
     "power_flow",
     "read",
+    "reduce",
 ]
 
 _HOMES = {
     "Grid": "grid.model",
     "Thevenin": "thevenin.equivalents",
     "assess": "studies.assess",
+    "compare": "studies.compare",
+    "kron_reduce": "thevenin.kron",
     "power_flow": "studies.power_flow",
     "read": "formats.cases",
+    "reduce": "studies.reduce",
 }
 
 

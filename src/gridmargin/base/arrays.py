@@ -24,3 +24,12 @@ def sum_by(group: Ints, values: Array, size: int) -> Array:
 def expand(indptr: Ints) -> Ints:
     """The column of each entry of a CSC matrix, or the row of each entry of a CSR one."""
     return np.repeat(np.arange(len(indptr) - 1, dtype=np.int32), np.diff(indptr))
+
+
+def locate(known: Ints, numbers: Ints) -> Ints:
+    """The position of each of `numbers` in `known`, or −1."""
+    if not len(known):
+        return np.full(len(numbers), -1)
+    order = np.argsort(known, kind="stable")
+    found = order[np.minimum(np.searchsorted(known, numbers, sorter=order), len(known) - 1)]
+    return np.where(known[found] == numbers, found, -1)

@@ -4,10 +4,28 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 from gridmargin.base.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def frame_of(columns: Mapping[str, Array]) -> "pd.DataFrame":
+    """A table as a DataFrame."""
+    import pandas as pd
+
+    return pd.DataFrame(dict(columns))
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
+    """Rows with the same keys, as columns. Text, and columns that hold None, stay objects."""
+    columns = {key: [row[key] for row in rows] for key in rows[0]}
+    return {
+        key: np.array(values, object if isinstance(values[0], str) else None)
+        for key, values in columns.items()
+    }
 
 
 class Result:
@@ -22,12 +40,12 @@ class Result:
         self.summary = summary
         self.warnings = list(dict.fromkeys(warnings))
         self._columns = columns
+        #: Any further tables, which follow the main one in JSON.
+        self._more: dict[str, Mapping[str, Array]] = {}
 
     @cached_property
     def _frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(dict(self._columns))
+        return frame_of(self._columns)
 
     def __repr__(self) -> str:
         lines = [f"  {key}: {value}" for key, value in self.summary.items()]

@@ -12,12 +12,16 @@ from typing import NoReturn
 import click
 
 import gridmargin as gm
+from gridmargin.base import progress
 from gridmargin.cli.assess import assess
+from gridmargin.cli.bar import bar
+from gridmargin.cli.compare import compare
 from gridmargin.cli.powerflow import powerflow
+from gridmargin.cli.reduce import reduce
 
 
 @click.group(
-    commands=[assess, powerflow],
+    commands=[assess, compare, powerflow, reduce],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(gm.__version__, prog_name="gridmargin")
@@ -38,6 +42,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     log, handler = logging.getLogger("gridmargin"), logging.StreamHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    progress.display.set(bar if sys.stderr.isatty() else None)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", gm.GridMarginWarning)  # results carry them

@@ -14,6 +14,11 @@ from gridmargin.cli import shared
 @shared.loads
 @shared.state
 @shared.start
+@click.option("--explain", type=int, metavar="BUS", help="List what makes up this bus's Vth.")
+@shared.choice("--method", "selected-inversion factor-solve coefficients", "How Zth is found.")
+@shared.choice("--factorization", "native klu umfpack superlu ilu", "For the last two methods.")
+@click.option("--elimination/--no-elimination", default=True, help="For factor-solve.")
+@click.option("--drop", type=float, help="ILU's drop tolerance.  [default: 1e-5]")
 @shared.reporting
 def assess(case: str, **options: Any) -> Any:
     """Rank the buses by voltage and rotor-angle stability.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from gridmargin.base.arrays import Array, Bools, Ints
+from gridmargin.base.arrays import Array, Bools, Ints, locate
 from gridmargin.base.errors import InputError
 from gridmargin.grid.model import Grid
 from gridmargin.grid.tables import ISOLATED, PQ, Branches, Buses, Generators, Table
@@ -46,15 +46,6 @@ class Origin:
             noun, lines, found < 0, lambda k: f"the {noun} is at bus {numbers[k]}, which is unknown"
         )
         return found
-
-
-def locate(known: Ints, numbers: Ints) -> Ints:
-    """The position of each of `numbers` in `known`, or −1."""
-    if not len(known):
-        return np.full(len(numbers), -1)
-    order = np.argsort(known, kind="stable")
-    found = order[np.minimum(np.searchsorted(known, numbers, sorter=order), len(known) - 1)]
-    return np.where(known[found] == numbers, found, -1)
 
 
 def build_grid(

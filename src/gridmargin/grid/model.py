@@ -1,6 +1,6 @@
 """The Grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,8 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse
-from gridmargin.base.errors import SingularError
+from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse, locate
+from gridmargin.base.errors import InputError, SingularError, named
 from gridmargin.grid.admittance import Network, make_network
 from gridmargin.grid.roles import Roles, assign_roles
 from gridmargin.grid.tables import ISOLATED, Branches, Buses, Generators
@@ -63,6 +63,16 @@ class Grid:
         usable, branches = self._buses.kind != ISOLATED, self._branches
         closed: Bools = branches.on & usable[branches.from_bus] & usable[branches.to_bus]
         return closed
+
+    def _positions(self, numbers: Iterable[int]) -> Ints:
+        """The positions of the buses that a user names."""
+        wanted = np.array(list(numbers))
+        if wanted.ndim != 1 or (len(wanted) and wanted.dtype.kind not in "iu"):
+            raise InputError("buses are named by a list of their whole numbers")
+        found = locate(self.bus_ids, wanted)
+        if (found < 0).any():
+            raise InputError(f"{self.name} has no {named('bus', wanted[found < 0])}")
+        return found
 
     def _joined_by(self, chosen: Bools) -> Ints:
         branches = self._branches

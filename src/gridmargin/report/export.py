@@ -32,6 +32,7 @@ def to_json(result: Result) -> str:
         "summary": result.summary,
         "warnings": result.warnings,
         result._table_name: records(result._columns),
+        **{name: records(table) for name, table in result._more.items()},
     }
     return json.dumps(whole, allow_nan=False)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridmargin.base.errors import counted
 from gridmargin.base.result import Result
-from gridmargin.report.digest import Digest, first_rows
+from gridmargin.report.digest import Digest, Excerpt, first_rows
 
 
 def digest(result: Result) -> Digest:
@@ -75,11 +75,57 @@ def _assessment(result: Result) -> Digest:
         "bus name angle_margin_pct vm zth vth",
         columns["angle_margin_pct"],
     )
-    return Digest(verdict, [loads, sources])
+    if summary["approximate"]:
+        verdict[0] += " APPROXIMATE (incomplete factorization)."
+    if "explained_bus" not in summary:
+        return Digest(verdict, [loads, sources])
+    terms = dict(result._more["contributions"])
+    for key in "coefficient", "contribution":
+        terms[key] = np.hypot(terms[f"{key}_re"], terms[f"{key}_im"])
+    title = f"Largest contributions to Vth at bus {summary['explained_bus']}, from the"
+    names = "bus name coefficient contribution share_pct"
+    explained = [
+        first_rows(f"{title} {role}s", terms, names, np.where(terms["role"] == role, 0, np.nan))
+        for role in ("source", "load")
+    ]
+    return Digest(verdict, explained)
+
+
+def _reduction(result: Result) -> Digest:
+    summary, columns = result.summary, result._columns
+    sizes = {name: summary[f"{name.lower()}_nonzeros"] for name in ("Yeq", "Qac", "GTC")}
+    verdict = [
+        f"{_size(summary)}, reduced to {summary['kept_buses']:,}; loads as {summary['loads']}s.",
+        "Non-zeros: " + ", ".join(f"{k} {n:,}" for k, n in sizes.items() if n is not None) + ".",
+    ]
+    if summary["tve_max_pct"] is not None:
+        verdict.append(
+            f"Dropping entries under {summary['drop']:g} causes a total vector error of "
+            f"{summary['tve_max_pct']:.3g} % at most, {summary['tve_mean_pct']:.3g} % on average."
+        )
+    verdict += [f"Written: {name}" for name in summary.get("files", ())]
+    return Digest(
+        verdict, [first_rows("Largest errors", columns, "bus name tve_pct", -columns["tve_pct"])]
+    )
+
+
+def _comparison(result: Result) -> Digest:
+    summary, columns = result.summary, dict(result._columns)
+    columns["note"] = np.where(
+        columns.pop("approximate") & (columns["note"] == ""), "approximate", columns["note"]
+    )
+    verdict = [
+        f"{_size(summary)}, {counted(summary['sources'], 'source')}, "
+        f"on {counted(summary['threads'], 'thread')}.",
+        "Times run from Y to Zth and Vth. Errors and changes are against the first row.",
+    ]
+    return Digest(verdict, [Excerpt("Methods", columns)])
 
 
 #: Keyed by class name, so that printing one result does not import every study.
 _DIGESTS: dict[str, Callable[[Any], Digest]] = {
     "PowerFlow": _power_flow,
     "Assessment": _assessment,
+    "Reduction": _reduction,
+    "Comparison": _comparison,
 }

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +15,15 @@ from numba.core import event
 F = TypeVar("F", bound=Callable[..., Any])
 Task = TypeVar("Task")
 Out = TypeVar("Out")
+
+
+@cache
+def _shared_kernels_stamp() -> tuple[float, ...]:
+    """When the files that other files' kernels call into were last changed."""
+    paths = (
+        Path(__file__).with_name(f"{name}.py") for name in ("jit", "ldu", "simd", "triangular")
+    )
+    return tuple(path.stat().st_mtime for path in paths if path.exists())
 
 
 def kernel(function: F) -> F:
@@ -26,6 +36,10 @@ def kernel(function: F) -> F:
     compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
     with suppress(RuntimeError):
         compiled.enable_caching()
+        # Numba notices a change to the kernel's own file only, not to the kernels it calls.
+        with suppress(AttributeError):
+            index = compiled._cache._cache_file
+            index._source_stamp = index._source_stamp, _shared_kernels_stamp()
     return cast(F, compiled)
 
 
@@ -89,3 +103,9 @@ def run_all(work: Callable[[Task], Out], tasks: Sequence[Task], threads: int) ->
             if not helper.cancel():
                 helper.result()
     return [results[number] for number in range(len(tasks))]
+
+
+def shares(count: int, threads: int) -> list[tuple[int, int]]:
+    """Ranges that cover `count` items, a few for each thread."""
+    parts = 1 if threads == 1 else 4 * threads
+    return [(count * k // parts, count * (k + 1) // parts) for k in range(parts)]

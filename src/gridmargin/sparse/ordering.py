@@ -5,9 +5,22 @@ minimum degree only as part of a whole factorization, which costs several times 
 """
 
 import numpy as np
+import scipy.sparse as sp
 
-from gridmargin.base.arrays import Ints, expand
+from gridmargin.base.arrays import Ints, Sparse, expand
 from gridmargin.sparse.jit import kernel
+
+
+def graph_of(n: int, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
+    """(indptr, indices) of the pattern that has these entries and their mirror images."""
+    both = np.concatenate([rows, columns]), np.concatenate([columns, rows])
+    graph = sp.csc_array((np.ones(len(both[0]), bool), both), shape=(n, n))
+    return graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
+
+
+def fill_reducing_order(A: Sparse) -> Ints:
+    """The minimum-degree order of A + Aᵀ."""
+    return minimum_degree(*graph_of(A.shape[0], *sp.coo_array(A).coords))
 
 
 def minimum_degree(indptr: Ints, indices: Ints) -> Ints:

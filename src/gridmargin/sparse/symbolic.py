@@ -5,12 +5,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from gridmargin.base.arrays import Ints, expand
+from gridmargin.base.arrays import Ints
 from gridmargin.base.errors import InputError
 from gridmargin.sparse.jit import kernel
-from gridmargin.sparse.ordering import minimum_degree
+from gridmargin.sparse.ordering import graph_of, minimum_degree
 from gridmargin.sparse.simd import at
 
 #: Below this many multiply-adds, waking a second thread costs more than it saves.
@@ -66,12 +65,13 @@ class Symbolic:
         return out
 
 
-def analyse(n: int, rows: Ints, columns: Ints) -> Symbolic:
-    """Analyse the n×n pattern that has these entries, their mirror images and a full diagonal."""
-    both = np.concatenate([rows, columns]), np.concatenate([columns, rows])
-    graph = sp.csc_array((np.ones(len(both[0]), bool), both), shape=(n, n))
-    indptr, indices = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
-    order = minimum_degree(indptr, indices)
+def analyse(n: int, rows: Ints, columns: Ints, order: Ints | None = None) -> Symbolic:
+    """Analyse the n×n pattern that has these entries, their mirror images and a full diagonal.
+
+    The fill is that of `order`, or else of the minimum-degree order.
+    """
+    indptr, indices = graph_of(n, rows, columns)
+    order = minimum_degree(indptr, indices) if order is None else order
 
     parent, count = np.full(n, -1), np.ones(n, np.int64)
     _walk_rows(indptr, indices, order, _inverse(order), parent, count, np.empty(0, np.int32))
@@ -102,11 +102,6 @@ def analyse(n: int, rows: Ints, columns: Ints) -> Symbolic:
     pattern = Pattern(colptr.astype(np.int32), row, np.cumsum(size) - size, targets, left)
     _list_targets(pattern, donor)
     return Symbolic(order, rank, pattern, tuple(pairwise(cuts)), (cuts[-1], n))
-
-
-def analyse_matrix(indptr: Ints, indices: Ints) -> Symbolic:
-    """Analyse the pattern of a square compressed matrix."""
-    return analyse(len(indptr) - 1, indices, expand(indptr))
 
 
 def _inverse(permutation: Ints) -> Ints:

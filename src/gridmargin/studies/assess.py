@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridmargin.base.arrays import Bools, Complexes
+from gridmargin.base.arrays import Bools, Complexes, Sparse
 from gridmargin.base.errors import announce, require_choice
-from gridmargin.base.result import Result
+from gridmargin.base.result import Result, frame_of
 from gridmargin.formats.state import read_state
 from gridmargin.grid.model import Grid
 from gridmargin.powerflow.solve import require_live, solution_notes, solve, voltage_notes
 from gridmargin.studies.bus_table import by_bus, extreme, size_summary, voltage_columns
-from gridmargin.studies.equivalents import LOADS, Indices, indices_at, thevenin_of
+from gridmargin.studies.equivalents import LOADS, Indices, indices_at
 from gridmargin.studies.estimate import estimate_notes, limited_in, node_voltages
+from gridmargin.studies.explain import contributions
+from gridmargin.studies.methods import DEFAULT, Method
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +27,8 @@ class Assessment(Result):
     """Every bus's Thévenin equivalent and stability indices."""
 
     _table_name = "buses"
+    #: With the method "coefficients": K, in the order of `grid.bus_ids`.
+    coefficients: Sparse | None = None
 
     def __init__(self, indices: Indices, voltage: Complexes, loads: str, notes: list[str]) -> None:
         grid, sources = indices.grid, indices.sources
@@ -60,6 +64,11 @@ class Assessment(Result):
         """One row per bus, in the order of `grid.bus_ids`."""
         return self._frame
 
+    @property
+    def contributions(self) -> "pd.DataFrame | None":
+        """With `explain`: the terms of that bus's Vth, largest first."""
+        return frame_of(self._more["contributions"]) if self._more else None
+
 
 def operating_point(
     grid: Grid, state: Any, start: str, q_limits: bool
@@ -86,16 +95,34 @@ def assess(
     loads: str = "current",
     state: Any = None,
     start: str = "stored",
+    explain: int | None = None,
+    method: str = DEFAULT,
+    factorization: str = "native",
+    elimination: bool = True,
+    drop: float | None = None,
 ) -> Assessment:
     """Find each bus's Thévenin equivalent, and its voltage or rotor-angle stability indices.
 
     `state` replaces the power flow: complex voltages in the order of `grid.bus_ids`, or the path
     of a CSV file. `loads` is "current" or "impedance". With `q_limits`, a generator at a
-    reactive limit counts as a load.
+    reactive limit counts as a load. `explain` is a bus whose Vth is to be taken apart.
+
+    `method` may also be "factor-solve", with or without `elimination`, or "coefficients". Those
+    two take a `factorization`: "native", "klu", "umfpack", "superlu", or "ilu" with its `drop`.
     """
     require_choice("loads", loads, LOADS)
+    chosen = Method(method, factorization, elimination, drop)
     voltage, sources, notes = operating_point(grid, state, start, q_limits)
-    indices = indices_at(grid, thevenin_of(grid, sources), sources, voltage, loads)
+    indices, equivalents = indices_at(grid, sources, voltage, loads, chosen)
     notes += indices.notes()
+    if chosen.approximate:
+        notes.append("approximate: the factorization is incomplete; 'compare' shows by how much")
+    result = Assessment(indices, voltage, loads, notes)
+    result.summary |= {"method": method, "factorization": factorization}
+    result.summary["approximate"] = chosen.approximate
+    result.coefficients = getattr(equivalents, "K", None)
+    if explain is not None:
+        result._more["contributions"] = contributions(indices, voltage, explain, loads)
+        result.summary["explained_bus"] = int(explain)
     announce(notes)
-    return Assessment(indices, voltage, loads, notes)
+    return result

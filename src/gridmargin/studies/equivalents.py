@@ -1,6 +1,6 @@
 """A grid's Thévenin equivalents and indices at one operating point."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -11,11 +11,15 @@ from gridmargin.base.arrays import Bools, Complexes, Floats, expand, sum_by
 from gridmargin.base.errors import SingularError, named
 from gridmargin.grid.model import Grid
 from gridmargin.studies.bus_table import extreme
-from gridmargin.thevenin.equivalents import Thevenin, behind
+from gridmargin.thevenin.equivalents import Thevenin
 from gridmargin.thevenin.indices import angle_margin, l_index
+from gridmargin.thevenin.partition import Equivalents
 from gridmargin.thevenin.plan import make_plan
 
 LOADS = ("current", "impedance")
+
+#: Makes the equivalents of a grid with these sources, or of other values on its pattern.
+Build = Callable[[Grid, Bools, Complexes | None], Equivalents]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +70,9 @@ def naming_buses(grid: Grid) -> Iterator[None]:
     try:
         yield
     except SingularError as error:
-        where = named("bus", grid.bus_ids[list(error.positions)]) if error.positions else "a bus"
+        if not error.positions:
+            raise
+        where = named("bus", grid.bus_ids[list(error.positions)])
         raise SingularError(
             f"{grid.name}: the admittance matrix is singular at {where}: with the sources "
             "grounded, that part is in exact resonance or has no path to ground",
@@ -105,22 +111,24 @@ def with_shunts(grid: Grid, shunts: Complexes) -> Complexes:
 
 def indices_at(
     grid: Grid,
-    thevenin: Thevenin,
     sources: Bools,
     voltage: Complexes,
     loads: str = "current",
-) -> Indices:
-    """The three indices at `voltage`, given the equivalents of the grid without its loads."""
-    current, zth = thevenin._Y @ voltage, thevenin.impedance
-    unloaded = thevenin._unloaded(voltage)
+    build: Build = thevenin_of,
+) -> tuple[Indices, Equivalents]:
+    """The three indices at `voltage`, and the equivalents that they came from."""
+    equivalents = build(grid, sources, None)
+    unloaded = equivalents._unloaded(voltage)
+    if loads == "impedance":
+        shunts = load_admittances(grid, sources, voltage)
+        del equivalents  # it may be a large K
+        equivalents = build(grid, sources, with_shunts(grid, shunts))
+    zth, vth = equivalents.impedance, equivalents.voltage(voltage)
     if loads == "impedance":
         # A load bus sees every load as an impedance but its own, which is the one being judged.
-        shunts = load_admittances(grid, sources, voltage)
-        zth = thevenin_of(grid, sources, with_shunts(grid, shunts)).impedance
-        with np.errstate(all="ignore"):
-            zth = np.where(sources, zth, zth / (1 - zth * shunts))
-        current = current + np.where(sources, shunts * voltage, 0)
-    return indices_from(grid, sources, voltage, zth, behind(zth, voltage, current), unloaded)
+        divider = 1 - np.where(sources, 0, zth) * shunts
+        zth, vth = np.where(sources, zth, np.where(sources, 0, zth) / divider), vth / divider
+    return indices_from(grid, sources, voltage, zth, vth, unloaded), equivalents
 
 
 def indices_from(

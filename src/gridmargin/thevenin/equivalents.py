@@ -16,7 +16,7 @@ from gridmargin.thevenin.plan import Plan, make_plan
 from gridmargin.thevenin.repair import repair
 
 #: Yeq(k, k) is zero when it is this small a part of the terms that were summed to give it.
-_CANCELLED = 1e-12
+CANCELLED = 1e-12
 
 
 class Thevenin:
@@ -171,5 +171,5 @@ def _gather(
     for t in range(len(loads)):
         impedance[loads[t]] = z[slots[t]]
     for t in range(len(sources)):
-        cancelled = abs(yeq[t].real) + abs(yeq[t].imag) <= _CANCELLED * scale[t]
+        cancelled = abs(yeq[t].real) + abs(yeq[t].imag) <= CANCELLED * scale[t]
         impedance[sources[t]] = np.inf if cancelled else 1.0 / yeq[t]

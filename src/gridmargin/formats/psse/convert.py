@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridmargin.base.arrays import Array, sum_by
+from gridmargin.base.arrays import Array, locate, sum_by
 from gridmargin.base.errors import counted
 from gridmargin.formats.psse.dc_lines import dc_infeed, with_vsc_support
 from gridmargin.formats.psse.records import Case, Records
 from gridmargin.formats.psse.transformers import transformers
-from gridmargin.grid.checks import build_grid, check_buses, locate
+from gridmargin.grid.checks import build_grid, check_buses
 from gridmargin.grid.model import Grid
 from gridmargin.grid.tables import ISOLATED, PQ, Branches, Buses, Generators, joined
 
