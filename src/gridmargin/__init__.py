@@ -16,8 +16,10 @@ from gridmargin.base.errors import (
 )
 
 if TYPE_CHECKING:
+    from gridmargin.dynamics.linearize import linearize
     from gridmargin.formats.cases import read
     from gridmargin.grid.model import Grid
+    from gridmargin.modal.system import LinearSystem
     from gridmargin.studies.assess import assess
     from gridmargin.studies.compare import compare
     from gridmargin.studies.power_flow import power_flow
@@ -32,12 +34,14 @@ __all__ = [
     "GridMarginError",
     "GridMarginWarning",
     "InputError",
+    "LinearSystem",
     "NoSolutionError",
     "SingularError",
     "Thevenin",
     "assess",
     "compare",
     "kron_reduce",
+    "linearize",
     "power_flow",
     "read",
     "reduce",
@@ -45,10 +49,12 @@ __all__ = [
 
 _HOMES = {
     "Grid": "grid.model",
+    "LinearSystem": "modal.system",
     "Thevenin": "thevenin.equivalents",
     "assess": "studies.assess",
     "compare": "studies.compare",
     "kron_reduce": "thevenin.kron",
+    "linearize": "dynamics.linearize",
     "power_flow": "studies.power_flow",
     "read": "formats.cases",
     "reduce": "studies.reduce",

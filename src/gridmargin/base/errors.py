@@ -1,5 +1,6 @@
 """The errors and warnings that users meet, and the wording they share."""
 
+import difflib
 import warnings
 from collections.abc import Collection, Iterable
 from itertools import islice
@@ -59,3 +60,12 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse an argument that is not one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """'; the nearest are …', to end a message about a name that is not `known`."""
+    kind, known = name.partition(":")[0] + ":", list(known)
+    same_unit = [other for other in known if other.startswith(name + ":")]
+    same_kind = [other for other in known if other.startswith(kind)]
+    found = same_unit[:8] or difflib.get_close_matches(name[:60], same_kind or known, 4, 0.4)
+    return f"; the nearest are {', '.join(found)}" if found else ""

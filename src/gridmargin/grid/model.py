@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
@@ -12,7 +12,7 @@ from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse, locate
 from gridmargin.base.errors import InputError, SingularError, named
 from gridmargin.grid.admittance import Network, make_network
 from gridmargin.grid.roles import Roles, assign_roles
-from gridmargin.grid.tables import ISOLATED, Branches, Buses, Generators
+from gridmargin.grid.tables import ISOLATED, Branches, Buses, Generators, Loads
 from gridmargin.sparse.matrices import components
 from gridmargin.sparse.pivoting import pivoting_lu
 
@@ -31,7 +31,8 @@ class Grid:
     _buses: Buses
     _generators: Generators
     _branches: Branches
-    _notes: tuple[str, ...] = field(default=())
+    _notes: tuple[str, ...] = ()
+    _loads: Loads | None = None
 
     @property
     def bus_ids(self) -> Ints:

@@ -90,6 +90,18 @@ class Generators(Table):
     #: Impedances on the machine's own base, for dynamics.
     source_impedance: Complexes = _column(complex, "source impedance", 0)
     step_up_impedance: Complexes = _column(complex, "step-up impedance", 0)
+    step_up_ratio: Floats = _column(float, "step-up ratio", 1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Loads(Table):
+    """The single loads that a bus's load is the sum of, where the file names them."""
+
+    bus: Ints = _column(np.int64, "bus")
+    name: Array = _column(object, "name", "1")
+    power: Complexes = _column(complex, "load")
+    current: Complexes = _column(complex, "constant-current load")
+    admittance: Complexes = _column(complex, "constant-admittance load")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

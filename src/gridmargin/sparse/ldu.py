@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridmargin.base.arrays import Complexes, Floats, Ints
+from gridmargin.base.arrays import Array, Complexes, Floats, Ints
 from gridmargin.sparse.jit import kernel
 from gridmargin.sparse.simd import (
     at,
@@ -44,17 +44,29 @@ class LDU:
         """What was added to each diagonal entry, in the matrix's own order."""
         return self._boost[self.symbolic.rank]
 
-    def factor(self, data: Complexes, entries: Ints, slots: Ints) -> int:
-        """Factor the matrix that has data[entries] in `slots`. Returns the count of weak pivots."""
+    def factor(self, data: Complexes, entries: Ints, slots: Ints, guarded: bool = True) -> int:
+        """Factor the matrix that has data[entries] in `slots`. Returns the count of weak pivots.
+
+        If not `guarded`, only a zero pivot is weak, and the caller must check a residual.
+        """
         self.values.fill(0.0)
         _scatter(data, entries, slots, self.values.view(complex))
-        return _factor(self.symbolic.pattern, self.values, self.reciprocals, self._boost)
+        return _factor(self.symbolic.pattern, self.values, self.reciprocals, self._boost, guarded)
 
     def solve(self, b: Complexes) -> Complexes:
         """x with L D U x = b."""
         x = b[self.symbolic.order].astype(complex, copy=False)
         _solve(self.symbolic.pattern, self.values.view(complex), self.reciprocals, x)
         return x[self.symbolic.rank]
+
+    def solve_many(self, B: Array, transpose: bool = False) -> Complexes:
+        """X with L D U X = B, or with its transpose, for the columns of a matrix."""
+        n, width = B.shape
+        X = np.zeros((n, width + width % 2), complex)
+        X[:, :width] = B[self.symbolic.order]
+        parts = self.symbolic.pattern, self.values.view(complex), self.reciprocals
+        _solve_many(*parts, int(transpose), X.shape[1] // 2, X.view(float).ravel())
+        return X[self.symbolic.rank, :width]
 
 
 @kernel
@@ -64,7 +76,9 @@ def _scatter(data: Complexes, entries: Ints, slots: Ints, values: Complexes) -> 
 
 
 @kernel
-def _factor(pattern: Pattern, values: Floats, reciprocals: Complexes, boost: Complexes) -> int:
+def _factor(
+    pattern: Pattern, values: Floats, reciprocals: Complexes, boost: Complexes, guarded: bool
+) -> int:
     """Right-looking. Before its turn, a diagonal quad holds (A[k, k] + updates, updates)."""
     colptr, _, start, targets, left = pattern
     weak, width = 0, 1
@@ -79,7 +93,7 @@ def _factor(pattern: Pattern, values: Floats, reciprocals: Complexes, boost: Com
         size, rest = re * re + im * im, max(a + b, c + d)
         updates = update_re * update_re + update_im * update_im
         boost[k] = 0j
-        if not size > max(rest / MAX_MULTIPLIER**2, updates * MIN_REMAINDER**2):
+        if not size > guarded * max(rest / MAX_MULTIPLIER**2, updates * MIN_REMAINDER**2):
             size = max(rest, updates) if max(rest, updates) > 0.0 else 1.0
             boost[k] = np.sqrt(size) - complex(re, im)
             re, im = np.sqrt(size), 0.0
@@ -154,3 +168,24 @@ def _solve(pattern: Pattern, values: Complexes, reciprocals: Complexes, x: Compl
         for p in range(at(colptr, k) + 1, at(colptr, k + 1)):
             total -= values[2 * p + 1] * x[at(row, p)]
         x[k] = total
+
+
+@kernel
+def _solve_many(
+    pattern: Pattern, values: Complexes, reciprocals: Complexes, side: int, quads: int, x: Floats
+) -> None:
+    """Each row of x is `quads` quads. `side` 1 swaps the parts of L and U."""
+    colptr, row = pattern.colptr, pattern.row
+    for k in range(len(reciprocals)):
+        for part in range(quads):
+            known = load(x, quads * k + part)
+            for p in range(at(colptr, k) + 1, at(colptr, k + 1)):
+                i, entry = quads * at(row, p) + part, twice(values[np.uint64(2 * p + side)])
+                store(x, i, load(x, i) - pair_product(entry, known))
+    for k in range(len(reciprocals) - 1, -1, -1):
+        for part in range(quads):
+            total = pair_product(load(x, quads * k + part), twice(reciprocals[k]))
+            for p in range(at(colptr, k) + 1, at(colptr, k + 1)):
+                entry = twice(values[np.uint64(2 * p + 1 - side)])
+                total = total - pair_product(load(x, quads * at(row, p) + part), entry)
+            store(x, quads * k + part, total)

@@ -11,7 +11,7 @@ from gridmargin.formats.psse.records import Case, Records
 from gridmargin.formats.psse.transformers import transformers
 from gridmargin.grid.checks import build_grid, check_buses
 from gridmargin.grid.model import Grid
-from gridmargin.grid.tables import ISOLATED, PQ, Branches, Buses, Generators, joined
+from gridmargin.grid.tables import ISOLATED, PQ, Branches, Buses, Generators, Loads, joined
 
 #: PSS/E's default for the reactance at or below which a line without resistance is a jumper.
 _THRESHOLD = 1e-4
@@ -24,7 +24,7 @@ def grid_from_records(case: Case) -> Grid:
     header.refuse(header.number("sbase", 100) <= 0, "the system base SBASE must be above 0")
     base, frequency = header.number("sbase", 100).item(), header.number("basfrq", 0).item()
     with np.errstate(all="ignore"):  # in rows that are not used, or that the checks refuse
-        buses = _buses(case, base, notes)
+        buses, loads = _buses(case, base, notes)
         generators = _generators(case["generator"], buses, base, notes)
         lines = _lines(case, buses)
         windings, stars = transformers(case, buses, base, len(lines) + 1, notes)
@@ -37,10 +37,10 @@ def grid_from_records(case: Case) -> Grid:
             notes + _not_modelled(case) + _repeated(case),
             frequency if frequency > 0 else 60.0,
         )
-        return with_vsc_support(grid, case["vscdc"])
+        return with_vsc_support(replace(grid, _loads=loads), case["vscdc"])
 
 
-def _buses(case: Case, base: float, notes: list[str]) -> Buses:
+def _buses(case: Case, base: float, notes: list[str]) -> tuple[Buses, Loads]:
     records = case["bus"]
     buses = Buses(
         line=records.line,
@@ -59,18 +59,27 @@ def _buses(case: Case, base: float, notes: list[str]) -> Buses:
             sum_by(items.bus("ibus", buses.number), values * items.in_service(), len(buses)) / base
         )
 
-    loads, fixed, switched = case["load"], case["fixshunt"], case["swshunt"]
+    given, fixed, switched = case["load"], case["fixshunt"], case["swshunt"]
     shunt: Array = records.pair("gl", "bl") / base + total(fixed, fixed.pair("gl", "bl"))
     shunt += 1j * total(switched, switched.number("binit", 0))
-    distributed = loads.pair("dgenp", "dgenq") * (loads.whole("dgenm", 0) == 1)
+    distributed = given.pair("dgenp", "dgenq") * (given.whole("dgenm", 0) == 1)
+    scale = given.in_service() / base
+    loads = Loads(
+        line=given.line,
+        bus=given.bus("ibus", buses.number),
+        name=given.text("loadid", "1"),
+        power=(given.pair("pl", "ql") - distributed) * scale,
+        current=given.pair("ip", "iq") * scale,
+        admittance=given.pair("yp", "yq").conj() * scale,  # YQ < 0 is inductive
+    )
     return replace(
         buses,
-        load=total(loads, loads.pair("pl", "ql") - distributed),
-        load_current=total(loads, loads.pair("ip", "iq")),
-        load_admittance=total(loads, loads.pair("yp", "yq").conj()),  # YQ < 0 is inductive
+        load=sum_by(loads.bus, loads.power, len(buses)),
+        load_current=sum_by(loads.bus, loads.current, len(buses)),
+        load_admittance=sum_by(loads.bus, loads.admittance, len(buses)),
         shunt=shunt,
         infeed=dc_infeed(case, buses, notes) / base,
-    )
+    ), loads
 
 
 def _generators(records: Records, buses: Buses, base: float, notes: list[str]) -> Generators:
@@ -111,6 +120,7 @@ def _generators(records: Records, buses: Buses, base: float, notes: list[str]) -
         mva_base=np.where(mva_base > 0, mva_base, base),
         source_impedance=records.pair("zr", "zx", 1),
         step_up_impedance=records.pair("rt", "xt"),
+        step_up_ratio=np.where((gtap := records.number("gtap", 1)) > 0, gtap, 1),
     )
 
 

@@ -37,7 +37,7 @@ def layouts(version: int) -> dict[str, list[str]]:
         "load": ["ibus loadid stat - - pl ql ip iq yp yq" + " - - - dgenp dgenq dgenm" * v34],
         "fixshunt": ["ibus shntid stat gl bl"],
         "generator": [
-            f"ibus machid pg qg qt qb vs ireg {node}mbase zr zx rt xt - stat rmpct pt - {node}"
+            f"ibus machid pg qg qt qb vs ireg {node}mbase zr zx rt xt gtap stat rmpct pt - {node}"
             + "- - - - - - - - wmod wpf" * (version >= 31)
         ],
         "acline": [f"ibus jbus ckt rpu xpu bpu {'- ' * v34}{rates}gi bi gj bj stat"],

@@ -1,0 +1,1 @@
+"""Device models, their initialisation, and the linearisation of a grid."""

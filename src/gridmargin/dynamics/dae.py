@@ -1,0 +1,173 @@
+"""A grid's differential-algebraic equations, mass·ż = f(z), at their operating point."""
+
+from collections import defaultdict
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridmargin.base.arrays import Complexes, Floats, Ints, Sparse, locate, sum_by
+from gridmargin.base.errors import InputError, NoSolutionError, counted, listing, nearest
+from gridmargin.dynamics.context import Memory
+from gridmargin.dynamics.devices import Device, Devices
+from gridmargin.dynamics.dual import plain, slopes_of
+from gridmargin.dynamics.group import Group
+from gridmargin.dynamics.model import ROLES, Model, library
+from gridmargin.dynamics.units import Units
+from gridmargin.powerflow.limits import Solution
+
+BUS_SIGNALS = ("v_re", "v_im", "vm", "va")
+UNIT_SIGNALS = tuple("speed angle vt vd vq id iq pe qe ifd efd pm vs vref pref torque".split())
+_EQUILIBRIUM = 1e-6
+
+
+class Dae:
+    """z holds each live node's voltage, each unit's signals, and each device's own variables.
+
+    A variable that no model defines is constant: those are the inputs. The rows of the voltages
+    balance the currents: the row of v_re has the imaginary part, so that susceptances, which
+    dominate, fall on the diagonal. Load that has no model is a constant impedance.
+    """
+
+    def __init__(
+        self, solution: Solution, generators: Units, loads: Units, devices: Devices, by_power: bool
+    ) -> None:
+        self.grid = grid = solution.equations.grid
+        self.generators = generators
+        self.nodes = np.flatnonzero(grid._roles.live)
+        self._node_of = locate(self.nodes, grid._network.node)
+        self.z: Floats = np.empty(0)
+        #: The bus that each variable belongs to, as a position.
+        self.owner: Ints = np.empty(0, np.int64)
+        voltage = solution.point.voltage[self.nodes]
+        starts = voltage.real, voltage.imag, np.abs(voltage), np.angle(voltage)
+        self.at_bus = {
+            k: self._allocate(self.nodes, v) for k, v in zip(BUS_SIGNALS, starts, strict=True)
+        }
+        zeros = np.zeros(len(generators.bus))
+        self.at_unit = {name: self._allocate(generators.bus, zeros) for name in UNIT_SIGNALS}
+        self._constants = {"w0": 2 * np.pi * grid._frequency, "by_power": float(by_power)}
+        self.groups: list[Group] = []
+        self.notes: list[str] = []
+        self.at_limit: list[str] = []
+
+        # What the devices do not inject of the solved power is drawn by shunts.
+        rest = solution.point.injection[self.nodes].copy()
+        names = list(map(str, grid.bus_ids[self.nodes]))
+        nodes = Units(self.nodes, names, names, 0 * voltage, np.ones(len(names)), self.nodes)
+        self._add(
+            library()["BUS"],
+            [Device(library()["BUS"], k, (), "") for k in range(len(names))],
+            nodes,
+        )
+        by_model = defaultdict(list)
+        for _, device in sorted(devices.items()):
+            by_model[device.model].append(device)
+        for model in sorted(by_model, key=lambda model: (ROLES.index(model.role), model.name)):
+            units = loads if model.role == "load" else generators
+            rest -= self._add(model, by_model[model], units)
+        Y = grid.admittance()[self.nodes][:, self.nodes]
+        self.connect(Y - sp.diags_array(np.conj(rest) / np.abs(voltage) ** 2))
+        self.mass, self.defined = np.zeros(len(self.z)), np.zeros(len(self.z), bool)
+        self.defined[: 2 * len(self.nodes)] = True
+        for group in self.groups:
+            for name, (time_constant, _) in group.evaluate(self._values, False).rows.items():
+                self.mass[group.memory.places[name]] = time_constant
+                self.defined[group.memory.places[name]] = True
+        self._check_equilibrium()
+
+    def _values(self) -> Floats:
+        return self.z
+
+    def _allocate(self, owner: Ints, values: Floats) -> Ints:
+        self.z, self.owner = np.append(self.z, values), np.append(self.owner, owner)
+        return np.arange(len(self.z) - len(values), len(self.z))
+
+    def _locate(self, at: Ints, chosen: Ints, place: str, name: str, bus: Any) -> Ints:
+        """The variables for a signal: of these buses or units, of other buses, or by full name."""
+        name, _, label = name.partition(":")
+        if label and name in UNIT_SIGNALS:
+            if label.upper() not in self.generators.labels:
+                hint = nearest(label, self.generators.labels)
+                raise InputError(f"{place}: no generator {label} is running{hint}")
+            chosen = np.full(len(at), self.generators.labels.index(label.upper()))
+        if name in UNIT_SIGNALS:
+            return self.at_unit[name][chosen]
+        bus = np.broadcast_to(
+            int(label) if label.isdecimal() else -1 if label else 0 if bus is None else bus, len(at)
+        )
+        found = np.where(bus == 0, at, locate(self.grid.bus_ids, bus))
+        if (lost := (found < 0) | (self._node_of[found] < 0)).any():
+            raise InputError(
+                f"{place}: the remote bus {label or f'{bus[lost][0]:g}'} is unknown or dead"
+            )
+        return self.at_bus[name][self._node_of[found]]
+
+    def _add(self, model: Model, devices: list[Device], units: Units) -> Complexes:
+        """Initialise the devices of one model. Returns the power that they feed each node."""
+        grid, chosen = self.grid, np.array([device.unit for device in devices])
+        at, mva = units.bus[chosen], units.mva[chosen]
+        values = np.array([device.values for device in devices]).T
+        p = SimpleNamespace(**dict(zip(model.fields, values, strict=True)), **self._constants)
+        p.mva, p.power = mva, units.power[chosen] * grid.base_mva / mva
+        if model.role == "machine":
+            table, rows = grid._generators, units.rows[chosen]
+            p.z_source, p.z_step_up = table.source_impedance[rows], table.step_up_impedance[rows]
+            p.step_up_ratio = np.where(p.z_step_up != 0, table.step_up_ratio[rows], 1.0)
+        places = [device.place for device in devices]
+        memory = Memory(
+            len(at), partial(self._locate, at, chosen, places[0]), partial(self._allocate, at)
+        )
+        group = Group(model, p, [units.labels[k] for k in chosen], places, memory)
+        m = group.initialise(self._values)
+        self.groups.append(group)
+        for limit, mask in m.at_limit.items():
+            self.at_limit += [f"{model.name} at {label} ({limit})" for label in group.names(mask)]
+        for text, mask in m.notes.items():
+            self.notes.append(f"{model.name} at {listing(group.names(mask), 20)}: {text}")
+        if m.current is None:
+            return np.zeros(len(self.nodes), complex)
+        # A machine must give all of its unit's power, which the check of equilibrium then tests.
+        given = p.power if model.role == "machine" else plain(m.voltage() * m.current.conj())
+        return sum_by(self._node_of[at], given * mva / grid.base_mva, len(self.nodes))
+
+    def connect(self, Y: Sparse) -> None:
+        """Set the admittance matrix between the live nodes."""
+        self.Y = Y
+        self._network = sp.block_array([[-Y.imag, -Y.real], [-Y.real, Y.imag]], format="coo")
+
+    def equations(self, z: Floats, slopes: bool, limited: bool = False) -> tuple[Floats, Sparse]:
+        """f(z) and, with `slopes`, its Jacobian. Rows of constants are zero."""
+        network, f = self._network, np.zeros(len(z))
+        f[: network.shape[0]] = network @ z[: network.shape[0]]
+        entries = [(network.data, network.row, network.col)]
+        for group in self.groups:
+            m, places = group.evaluate(lambda: z, slopes, limited=limited), group.memory.places
+            rows = [(places[name], value) for name, (_, value) in m.rows.items()]
+            if m.current is not None:
+                m.voltage()
+                current = m.current * (group.parameters.mva / self.grid.base_mva)
+                rows += [(places["v_re"], current.imag), (places["v_im"], current.real)]
+            for row, value in rows:
+                np.add.at(f, row, plain(value))
+                for name, slope in slopes_of(value).items():
+                    entries.append((np.broadcast_to(slope, len(row)), row, places[name]))
+        if not slopes:
+            return f, None
+        data, row, column = map(np.concatenate, zip(*entries, strict=True))
+        J = sp.csr_array((data, (row, column)), (len(z), len(z)))
+        J.eliminate_zeros()
+        return f, J
+
+    def _check_equilibrium(self) -> None:
+        f, J = self.equations(self.z, slopes=True)
+        # Each row is measured against its own largest derivative.
+        errors = np.abs(f) / np.maximum(abs(J).max(axis=1).toarray().ravel(), 1)
+        self.equilibrium_error = float(errors.max())
+        if not self.equilibrium_error < _EQUILIBRIUM:
+            buses = np.unique(self.grid.bus_ids[self.owner[~(errors < _EQUILIBRIUM)]])
+            raise NoSolutionError(
+                f"the operating point is not an equilibrium at {counted(len(buses), 'bus')}: {listing(buses)}"
+            )

@@ -1,0 +1,1 @@
+"""The model library. Every file here is loaded; each registers its models with `@model`."""

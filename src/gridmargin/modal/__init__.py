@@ -1,0 +1,1 @@
+"""Small-signal analysis: a descriptor system in; modes and responses out."""

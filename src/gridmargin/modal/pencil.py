@@ -1,0 +1,65 @@
+"""The one operation that every algorithm needs: a solve with sE − A, or with its transpose."""
+
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridmargin.base.arrays import Array, Complexes, Sparse, expand
+from gridmargin.sparse.ldu import LDU
+from gridmargin.sparse.pivoting import pivoting_lu
+from gridmargin.sparse.symbolic import analyse
+
+#: The backward error, row by row, up to which factors with diagonal pivots are accepted.
+_ACCEPTED = 1e-11
+
+
+class Solve(Protocol):
+    """The factors at one s."""
+
+    def __call__(self, B: Array, transpose: bool = False) -> Complexes:
+        """(sE − A)⁻¹ B, or with the transpose, for the columns of a matrix."""
+
+
+class Pencil(Protocol):
+    """The whole system, or the system decomposed into areas."""
+
+    def factor(self, s: complex) -> Solve:
+        """Factor sE − A. Raises `SingularError` at an eigenvalue."""
+
+
+class WholePencil:
+    """sE − A on one pattern. Diagonal pivots are tried first, on one symbolic analysis, and
+    judged by a residual; SuperLU takes over when they fail or when the diagonal has gaps."""
+
+    def __init__(self, E: Sparse, A: Sparse) -> None:
+        both = sp.csc_array(E + 1j * A)
+        self._e, self._a, self._pattern = (
+            both.data.real,
+            both.data.imag,
+            (both.indices, both.indptr),
+        )
+        n, columns = both.shape[0], expand(both.indptr)
+        self._symbolic = None
+        if np.count_nonzero(both.indices == columns) == n > 0:
+            self._symbolic = analyse(n, both.indices, columns)
+            self._slots = self._symbolic.slots(both.indices, columns)
+            self._entries = np.arange(both.nnz, dtype=np.int32)
+        self._probe = np.random.default_rng(0).uniform(1, 2, n) + 0j
+
+    def factor(self, s: complex) -> Solve:
+        """Factor sE − A."""
+        n = len(self._probe)
+        M = sp.csc_array((complex(s) * self._e - self._a, *self._pattern), (n, n))
+        if self._symbolic:
+            factors = LDU(self._symbolic)
+            if not factors.factor(M.data, self._entries, self._slots, guarded=False):
+                with np.errstate(all="ignore"):
+                    x = factors.solve(self._probe)
+                    errors = np.abs(M @ x - self._probe) / (abs(M) @ np.abs(x) + 1)
+                if errors.max() < _ACCEPTED:
+                    return factors.solve_many
+        lu = pivoting_lu(M)
+        return lambda B, transpose=False: lu.solve(
+            np.asarray(B, complex), "T" if transpose else "N"
+        )
