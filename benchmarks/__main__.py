@@ -6,7 +6,7 @@ import os
 import platform
 import warnings
 
-SUITES = ("thevenin", "power_flow", "command", "reading", "reduction")
+SUITES = ("thevenin", "power_flow", "command", "reading", "reduction", "modes")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}")

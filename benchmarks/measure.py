@@ -1,5 +1,6 @@
 """Timing, peak memory and tables."""
 
+import os
 import re
 import subprocess
 import sys
@@ -73,6 +74,16 @@ def matrices(name):
         body = re.search(rf"mpc\.{field} = \[(.*?)\]", text, re.DOTALL)[1]
         case[field] = np.loadtxt(body.replace(";", "").splitlines(), comments="%")
     return case
+
+
+def texas():
+    """The RAW and DYR files of the ACTIVSg2000 grid, from the folder that ACTIVSG2000 names."""
+    folder = os.environ.get("ACTIVSG2000")
+    if not folder:
+        print("\nSet ACTIVSG2000 to a folder with that grid's RAW and DYR files for more rows.")
+        return None
+    files = {path.suffix.lower(): path for path in Path(folder).iterdir()}
+    return files[".raw"], files[".dyr"]
 
 
 def ms(value):

@@ -9,7 +9,8 @@ Array: TypeAlias = NDArray[Any]
 Bools: TypeAlias = NDArray[np.bool_]
 Ints: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
-Complexes: TypeAlias = NDArray[np.complex128]
+#: Left open, because NumPy's annotations take most arithmetic on complex arrays to be real.
+Complexes: TypeAlias = NDArray[Any]
 #: A SciPy sparse array or matrix. SciPy ships no annotations for them.
 Sparse: TypeAlias = Any
 

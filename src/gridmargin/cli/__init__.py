@@ -16,12 +16,13 @@ from gridmargin.base import progress
 from gridmargin.cli.assess import assess
 from gridmargin.cli.bar import bar
 from gridmargin.cli.compare import compare
+from gridmargin.cli.modes import modes
 from gridmargin.cli.powerflow import powerflow
 from gridmargin.cli.reduce import reduce
 
 
 @click.group(
-    commands=[assess, compare, powerflow, reduce],
+    commands=[assess, compare, modes, powerflow, reduce],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(gm.__version__, prog_name="gridmargin")

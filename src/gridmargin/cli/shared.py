@@ -73,7 +73,8 @@ def check_target(option: str, path: str | None, suffixes: tuple[str, ...]) -> No
     if not os.path.isdir(Path(path).parent):
         raise InputError(f"{path}: cannot write: there is no folder {Path(path).parent}")
     for name, other in click.get_current_context().params.items():
-        if name != option[2:] and isinstance(other, str) and _same_file(path, other):
+        others = other if isinstance(other, tuple) else (other,)
+        if name != option[2:] and any(isinstance(o, str) and _same_file(path, o) for o in others):
             raise InputError(f"{path}: {option} would overwrite an input file")
 
 

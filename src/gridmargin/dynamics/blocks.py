@@ -23,7 +23,7 @@ class Blocks(Context):
         first, (low, high) = plain(self.initial(f"{name} limit", value)), bounds
         if self.starting:
             reached = (first <= plain(low) + 1e-9) | (first >= plain(high) - 1e-9)
-            self._remark(self.at_limit, reached, name)
+            self._remark(self.at_limit, reached, name.removesuffix(" output"))
         return (clip(low, high=first), clip(high, low=first)) if self.limited else bounds
 
     def limit(self, name: str, u: Value, low: Value = -np.inf, high: Value = np.inf) -> Value:

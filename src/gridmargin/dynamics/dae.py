@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridmargin.base.arrays import Complexes, Floats, Ints, Sparse, locate, sum_by
-from gridmargin.base.errors import InputError, NoSolutionError, counted, listing, nearest
+from gridmargin.base.errors import InputError, NoSolutionError, listing, named, nearest
 from gridmargin.dynamics.context import Memory
 from gridmargin.dynamics.devices import Device, Devices
 from gridmargin.dynamics.dual import plain, slopes_of
@@ -19,7 +19,8 @@ from gridmargin.dynamics.units import Units
 from gridmargin.powerflow.limits import Solution
 
 BUS_SIGNALS = ("v_re", "v_im", "vm", "va")
-UNIT_SIGNALS = tuple("speed angle vt vd vq id iq pe qe ifd efd pm vs vref pref torque".split())
+MACHINE_SIGNALS = ("speed", "angle", "vt", "vd", "vq", "id", "iq", "pe", "qe", "ifd")
+UNIT_SIGNALS = (*MACHINE_SIGNALS, "efd", "pm", "vs", "vref", "pref", "torque")
 _EQUILIBRIUM = 1e-6
 
 
@@ -95,9 +96,9 @@ class Dae:
             chosen = np.full(len(at), self.generators.labels.index(label.upper()))
         if name in UNIT_SIGNALS:
             return self.at_unit[name][chosen]
-        bus = np.broadcast_to(
-            int(label) if label.isdecimal() else -1 if label else 0 if bus is None else bus, len(at)
-        )
+        if label:
+            bus = int(label) if label.isdecimal() and len(label) < 19 else -1
+        bus = np.broadcast_to(0 if bus is None else bus, len(at))
         found = np.where(bus == 0, at, locate(self.grid.bus_ids, bus))
         if (lost := (found < 0) | (self._node_of[found] < 0)).any():
             raise InputError(
@@ -168,6 +169,4 @@ class Dae:
         self.equilibrium_error = float(errors.max())
         if not self.equilibrium_error < _EQUILIBRIUM:
             buses = np.unique(self.grid.bus_ids[self.owner[~(errors < _EQUILIBRIUM)]])
-            raise NoSolutionError(
-                f"the operating point is not an equilibrium at {counted(len(buses), 'bus')}: {listing(buses)}"
-            )
+            raise NoSolutionError(f"the devices are not at rest at {named('bus', buses)}")

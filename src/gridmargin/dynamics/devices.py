@@ -61,7 +61,7 @@ def from_records(
             absent.append(f"{record.model} at {record.bus}:{record.identifier}")
         else:
             slot = model.role if model.role in CONTROLS else "machine"
-            for unit in running[key]:  # type: ignore[index]
+            for unit in running[key]:
                 if (slot, unit) in devices:
                     raise InputError(
                         f"{record.place}: generator {generators.labels[unit]} already has "

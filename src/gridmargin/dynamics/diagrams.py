@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 _SIGNALS = ("speed", "angle", "vt", "pe", "qe", "ifd", "efd", "pm", "vs", "vm", "va")
 #: Each role's output, and the set point that initialisation finds.
 _PORTS = {"stabiliser": ("vs", None), "exciter": ("efd", "vref"), "governor": ("pm", "pref")}
-#: Each type's own settings. Every block also has an `input`, and may have `gain`, `min` and `max`.
+#: Each type's own settings. Every block has an `input`, and may have `gain`, `min` and `max`.
 _TYPES = {
     "gain": (),
     "lag": ("t",),

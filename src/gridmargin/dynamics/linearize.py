@@ -65,9 +65,8 @@ def build_dae(
         solution, generators, loads, without_orphans(devices, generators, notes), swing == "power"
     )
     if dae.at_limit:
-        notes.append(
-            f"at or past a limit, and linearised as if it were not there: {listing(dae.at_limit, 50)}"
-        )
+        where = listing(dae.at_limit, 50)
+        notes.append(f"at or past a limit, and linearised as if it were not there: {where}")
     return dae, notes + dae.notes
 
 
@@ -146,7 +145,7 @@ def _signals(dae: Dae) -> tuple[dict[str, int], dict[str, int], list[str]]:
 
 
 def _descriptor(dae: Dae) -> LinearSystem:
-    """Eliminate the devices' own algebraic variables. The states and the network's voltages stay."""
+    """Eliminate the devices' own algebraic variables. States and the network's voltages stay."""
     J = dae.equations(dae.z, slopes=True)[1]
     inputs, outputs, names = _signals(dae)
     network = np.arange(len(dae.z)) < 2 * len(dae.nodes)
@@ -178,5 +177,6 @@ def _descriptor(dae: Dae) -> LinearSystem:
         list(outputs),
         dae.grid.bus_ids[owner],
         dae.grid._buses.area[owner],
+        dae.z[kept],
     )
     return system

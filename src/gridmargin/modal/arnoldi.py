@@ -13,12 +13,11 @@ from gridmargin.modal.pencil import Pencil, Solve
 
 #: A Ritz value has converged when its residual is this part of its size.
 _CONVERGED = 1e-9
-#: The disc reaches this part of the way to the nearest Ritz value that has not converged.
-#: An eigenvalue inside would outgrow that one by its inverse at every step, and so be seen.
-_TRUST = 0.85
 #: Eigenvalues this close, relative to their size, count as one repeated eigenvalue.
 CLUSTER = 1e-6
-WIDTH, _STEPS, _FIRST_LOOK, _LOOK_EVERY = 4, 48, 12, 6
+WIDTH = 2
+#: The numbers of steps after which the disc is worked out, to see whether it is large enough.
+_LOOKS = 16, 28, 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +62,11 @@ class ShiftInvert:
     def __init__(self, system: Descriptor, pencil: Pencil, typical: complex) -> None:
         self._pencil, self._states = pencil, system._states
         self._E = system.E[:, self._states].tocsr()
-        self._random = np.random.default_rng(0)
+        random = np.random.default_rng(0)
         self._scale: Floats = np.ones(len(self._states))
         solve = factor_near(pencil, typical)[1]
         for _ in range(4):
-            probes = self._random.choice([-1.0, 1.0], (len(self._states), 8))
+            probes = random.choice([-1.0, 1.0], (len(self._states), 8))
             spread = np.zeros((system.A.shape[0], 8))
             spread[self._states] = probes / self._scale[:, None]
             rows = np.linalg.norm(self._apply(solve, probes), axis=1)
@@ -78,49 +77,71 @@ class ShiftInvert:
         scale = self._scale[:, None]
         return solve(self._E @ (X * scale))[self._states] / scale
 
-    def disc(self, centre: complex, enough: Callable[[Disc], bool], width: int = WIDTH) -> Disc:
-        """Grow the Krylov space until its disc is `enough`, or the space is full."""
-        from scipy.linalg import eig, eigvals, qr
+    def is_small(self, width: int) -> bool:
+        """Whether the Krylov space would be the whole space, so that one disc holds everything."""
+        return len(self._states) <= max(width, 4) * (_LOOKS[-1] + 1)
 
+    def disc(
+        self, centre: complex, enough: Callable[[Disc], bool] | None, width: int = WIDTH
+    ) -> Disc:
+        """Grow the Krylov space until its disc is `enough`, or the space is full."""
         centre, solve = factor_near(self._pencil, centre)
         n = len(self._states)
-        if n <= width * (_STEPS + 1):  # the Krylov space would be the whole space
-            theta = eigvals(self._apply(solve, np.eye(n)))
+        if self.is_small(width):
+            theta = np.linalg.eigvals(self._apply(solve, np.eye(n)))
             return Disc(
                 centre, np.inf, centre - 1 / theta[np.abs(theta) > 1e-12 * np.abs(theta).max()]
             )
 
-        size = width * (_STEPS + 1)
+        size = width * (_LOOKS[-1] + 1)
         require_memory(16.0 * size * (n + 4 * size), "the Krylov space", "narrow the region")
         V, H = np.empty((size, n), complex), np.zeros((size, size), complex)
-        W = self._random.normal(size=(n, width))
+        W = np.random.default_rng(width).normal(size=(n, 2 * width)).view(complex)
         for _ in range(2):  # purge the start of what is far away, infinity included
-            W = qr(self._apply(solve, W), mode="economic", check_finite=False)[0]
+            W = np.linalg.qr(self._apply(solve, W))[0]
         V[:width] = W.T
-        for step in range(1, _STEPS + 1):
+        for step in range(1, _LOOKS[-1] + 1):
             m = width * step
-            W = self._apply(solve, V[m - width : m].T).T
-            R = np.eye(width)
-            for _ in range(2):  # twice is enough, even if the block has lost rank
-                overlap = W.conj() @ V[:m].T
-                Q, triangle = qr(
-                    (W - overlap.conj() @ V[:m]).T, mode="economic", check_finite=False
-                )
-                H[:m, m - width : m] += overlap.conj().T @ R
-                W, R = Q.T, triangle @ R
-            V[m : m + width], H[m : m + width, m - width : m] = W, R
-            if step >= _FIRST_LOOK and step % _LOOK_EVERY == 0:
-                theta, Y = eig(H[:m, :m], check_finite=False)
-                found = _vouched(centre, theta, np.linalg.norm(R @ Y[m - width :], axis=0))
-                if enough(found):
+            V[m : m + width] = self._apply(solve, V[m - width : m].T).T
+            R = _orthonormalise(V[: m + width], width, H[:m, m - width : m])
+            H[m : m + width, m - width : m] = R
+            if step in (_LOOKS if enough else _LOOKS[-1:]):
+                theta, Y = np.linalg.eig(H[:m, :m])
+                residuals = np.linalg.norm(R @ Y[m - width :], axis=0)
+                found = _vouched(centre, theta, residuals, (30 * np.sqrt(n)) ** (-1 / (step + 2)))
+                if enough and enough(found):
                     break
         return found
 
 
-def _vouched(centre: complex, theta: Complexes, residuals: Floats) -> Disc:
+def _orthonormalise(V: Complexes, width: int, overlaps: Complexes) -> Complexes:
+    """Make the last `width` rows of V orthonormal to all others, and return their triangular
+    factor. `overlaps` gains what was taken out.
+
+    Most of a new block lies along the two before it. Taking that out first is cheap, and leaves
+    one pass over all of V enough unless that pass cancels much too.
+    """
+    m, R = len(V) - width, np.eye(width)
+    for again, first in enumerate([max(m - 2 * width, 0), 0, 0, 0]):
+        overlap = (V[m:].conj() @ V[first:m].T).conj()
+        Q, triangle = np.linalg.qr((V[m:] - overlap @ V[first:m]).T)
+        overlaps[first:] += overlap.T @ R
+        V[m:], R = Q.T, triangle @ R
+        if again and np.linalg.norm(triangle, -2) > 0.05:
+            break
+    return np.asarray(R, complex)
+
+
+def _vouched(centre: complex, theta: Complexes, residuals: Floats, trust: float) -> Disc:
+    """The disc that reaches the part `trust` of the way to the nearest unconverged Ritz value.
+
+    An eigenvector inside gains at least 1 / trust on all unconverged ones at each step. `trust`
+    is such that it has gained 30√n in all, so it shows unless it was 30 times weaker than
+    usual in every one of the random starting vectors.
+    """
     converged = residuals < _CONVERGED * np.abs(theta)
     size = np.abs(theta)
-    radius = _TRUST / size[~converged].max(initial=max(size.min(), 1e-300))
+    radius = trust / size[~converged].max(initial=max(size.min(), 1e-300))
     values = centre - 1 / theta[converged]
     # Keep the edge clear of eigenvalues, so that each is plainly inside or outside.
     for distance in np.sort(np.abs(values - centre))[::-1]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridmargin.base.arrays import Ints, Sparse
+from gridmargin.base.arrays import Floats, Ints, Sparse
 from gridmargin.base.errors import InputError, nearest
 from gridmargin.base.files import replacing
 from gridmargin.formats.mat_file import read_mat
@@ -18,13 +18,14 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Names, and for a grid the bus and the area that each variable belongs to."""
+    """Names, and for a grid each variable's bus, area and value at the operating point."""
 
     variables: list[str]
     inputs: list[str]
     outputs: list[str]
     bus: Ints | None = None
     area: Ints | None = None
+    operating_point: Floats | None = None
 
     def find(self, kind: str, signal: Any) -> int:
         """The position of an "input" or "output", given its name or its number from 1."""
@@ -80,7 +81,8 @@ class Descriptor:
         self.B, self.C = _matrix("B", B, n, None), _matrix("C", C, None, n)
         self.D = _matrix("D", D, self.C.shape[0], self.B.shape[1])
         counts = n, self.B.shape[1], self.C.shape[0]
-        self._labels = Labels(*([str(k + 1) for k in range(count)] for count in counts))
+        numbers = [[str(k + 1) for k in range(count)] for count in counts]
+        self._labels = Labels(numbers[0], numbers[1], numbers[2])
         self.warnings: list[str] = []
         self._summary: dict[str, Any] = {"case": "the descriptor system"}
 
@@ -93,6 +95,11 @@ class Descriptor:
     def outputs(self) -> list[str]:
         """The names of the rows of C."""
         return list(self._labels.outputs)
+
+    def _channel(self, input: Any, output: Any) -> tuple[Floats, Floats, float]:
+        """The column of B, the row of C and the entry of D between two signals."""
+        j, i = self._labels.find("input", input), self._labels.find("output", output)
+        return self.B[:, [j]].toarray()[:, 0], self.C[[i]].toarray()[0], float(self.D[i, j])
 
     @cached_property
     def _states(self) -> Ints:
@@ -144,7 +151,12 @@ def load_into(kind: Any, path: str | os.PathLike[str]) -> Any:
                 and isinstance(value, np.ndarray)
                 and value.size == system.A.shape[0]
             ):
-                labels[field.name] = np.nan_to_num(value.real).ravel().astype(np.int64)
+                labels[field.name] = (
+                    np.nan_to_num(value.real)
+                    .ravel()
+                    .clip(-1e18, 1e18)
+                    .astype(float if field.name == "operating_point" else np.int64)
+                )
             else:
                 labels[field.name] = default
         system._labels = Labels(**labels)

@@ -47,7 +47,7 @@ def refine(system: Descriptor, pencil: Pencil, estimates: Complexes) -> Eigenpai
             dual = W @ np.linalg.pinv(W.T @ (system.E @ X)).T
             values, Y = np.linalg.eig(dual.T @ (system.A @ X))
             errors = residuals(system, values, X @ Y)
-            if errors.max() < _SETTLED or step > 2 and errors.max() < 1e3 * _SETTLED:
+            if errors.max() < _SETTLED or (step > 2 and errors.max() < 1e3 * _SETTLED):
                 break
     return Eigenpairs(values, X @ Y, dual @ np.linalg.pinv(Y).T, errors)
 
@@ -58,7 +58,7 @@ def nearest_eigenvalue(system: Descriptor, pencil: Pencil, s: complex) -> comple
     The iterates are kept as a Krylov space, so that it also works where two are nearly as near.
     """
     operator = ShiftInvert(system, pencil, s + 0.01 * (1 + abs(s)))
-    for width in WIDTH, 4 * WIDTH:
+    for width in WIDTH, 8 * WIDTH:
         disc = operator.disc(s, lambda disc: len(disc.values) > 0, width)
         if len(disc.values):
             return complex(disc.values[np.argmin(np.abs(disc.values - s))])
@@ -117,9 +117,8 @@ def all_eigenpairs(
         raise NoSolutionError("sE − A is singular: the equations have no unique solution") from None
 
     def solve(B: Complexes, trans: str) -> Complexes:
-        return lu.solve(np.ascontiguousarray(B.real), trans) + 1j * lu.solve(
-            np.ascontiguousarray(B.imag), trans
-        )  # type: ignore[no-any-return]
+        real, imag = (lu.solve(np.ascontiguousarray(part), trans) for part in (B.real, B.imag))
+        return np.asarray(real + 1j * imag)
 
     T = np.empty((len(states), len(states)), order="F")
     for first in range(0, len(states), 256):

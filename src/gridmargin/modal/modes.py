@@ -67,14 +67,16 @@ class Describer:
         return found
 
     def kind(self, mode: Mode) -> str | None:
-        """ "control" if rotors hold under 30% of the participation; else "inter-area" if it is
-        below 1 Hz and no plant holds half of the rotors' part; else "local"."""
+        """A rule of thumb. Rotors hold under 30% of the participation in a control mode. The
+        machines of one bus hold under half of the rotors' part in an inter-area mode below 1 Hz,
+        or under 80% below 0.8 Hz. The rest are local."""
         if not len(self.machines):
             return None
         if mode.participation[self.is_rotor].sum() < 0.3 or not mode.value.imag:
             return "control"
         plants = np.bincount(self._plant, mode.participation[self.is_speed])
-        wide = mode.value.imag < 2 * np.pi and plants.max() < 0.5 * plants.sum()
+        hertz, share = mode.value.imag / (2 * np.pi), plants.max() / (plants.sum() or 1)
+        wide = hertz < 1 and share < (0.8 if hertz < 0.8 else 0.5)
         return "inter-area" if wide else "local"
 
     def leaders(self, mode: Mode) -> str:
@@ -113,7 +115,7 @@ class Modes(Result):
         if rough := int(np.count_nonzero(~(columns["residual"] < MAX_RESIDUAL))):
             notes = [
                 *notes,
-                f"the residual of {counted(rough, 'mode')} is over {MAX_RESIDUAL:g}: do not trust them",
+                f"do not trust {counted(rough, 'mode')} with a residual over {MAX_RESIDUAL:g}",
             ]
         system = describer.system
         summary = (
@@ -144,7 +146,7 @@ class Modes(Result):
     def _mode(self, number: int) -> Mode:
         if number not in range(1, len(self._modes) + 1):
             raise InputError(f"there is no mode {number}: the result has {len(self._modes):,}")
-        return self._modes[number - 1]
+        return self._modes[int(number) - 1]
 
     def _participation(self, number: int, most: int | None = None) -> dict[str, Array]:
         parts = self._mode(number).participation

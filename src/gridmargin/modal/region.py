@@ -44,7 +44,8 @@ class Region:
         """Which points are inside."""
         hertz = points.imag / (2 * np.pi)
         inside: Bools = (hertz >= self.low) & (hertz <= self.high)
-        return inside & ~(damping_pct(points) > self.max_damping)
+        inside &= ~(damping_pct(points) > self.max_damping)
+        return inside
 
     @property
     def corners(self) -> Complexes:
@@ -52,15 +53,14 @@ class Region:
         ratio = np.clip(self.max_damping / 100, -1 + 1e-12, 1 - 1e-12)
         w = 2 * np.pi * np.array([self.low, self.low, self.high, self.high])
         edge = np.clip(-ratio / np.sqrt(1 - ratio**2) * w, -FASTEST, FASTEST / 2)
-        return np.where([True, False, False, True], edge, FASTEST) + 1j * w
+        return np.asarray(np.where([True, False, False, True], edge, FASTEST) + 1j * w)
 
 
 def inside_polygon(corners: Complexes, points: Complexes) -> Bools:
     """Which points are in a convex polygon, or on its edge."""
     edges = np.roll(corners, -1) - corners
     left = ((points[:, None] - corners) * (edges / np.abs(edges)).conj()).imag
-    inside: Bools = (left > -1e-9).all(axis=1)
-    return inside
+    return np.asarray((left > -1e-9).all(axis=1))
 
 
 def covered(points: Complexes, discs: Sequence[Disc]) -> Bools:

@@ -13,8 +13,8 @@ from gridmargin.modal.eigenpairs import aesops, all_eigenpairs, nearest_eigenval
 from gridmargin.modal.modes import Describer, Mode, Modes
 from gridmargin.modal.pencil import Pencil
 from gridmargin.modal.region import Region, checked_band
-from gridmargin.modal.search import SLOWEST, Search
-from gridmargin.sparse.jit import cores, run_all
+from gridmargin.modal.search import SLOWEST, search
+from gridmargin.sparse.jit import cores, one_blas_thread, run_all
 
 BAND, MAX_DAMPING = (0.1, 2.5), 10.0
 
@@ -47,14 +47,12 @@ def find_modes(
     def described(estimates: Complexes) -> list[Mode]:
         return describer.modes(refine(system, pencil, estimates))
 
+    summary: dict[str, Any]
     if single:
         if machine is None:
             value = nearest_eigenvalue(system, pencil, complex(near or 0))
         else:
-            torque = system.B[:, [system._labels.find("input", f"torque:{machine}")]].toarray()[
-                :, 0
-            ]
-            speed = system.C[[system._labels.find("output", f"speed:{machine}")]].toarray()[0]
+            torque, speed, _ = system._channel(f"torque:{machine}", f"speed:{machine}")
             starts = (
                 2j * np.pi * np.linspace(max(low, 0.01), high, 40)
                 if near is None
@@ -62,7 +60,8 @@ def find_modes(
             )
             value = aesops(system, pencil, torque, speed, starts)
         solver = "inverse-iteration" if machine is None else "aesops"
-        return Modes(describer, described(np.array([value])), {"solver": solver}, [])
+        summary = {"solver": solver, "unstable_modes": int(value.real > SLOWEST)}
+        return Modes(describer, described(np.array([value])), summary, [])
 
     notes: list[str] = []
     if dense:
@@ -75,13 +74,13 @@ def find_modes(
         modes = [
             mode for pairs in all_eigenpairs(system, wanted) for mode in describer.modes(pairs)
         ]
-        values, summary = met[0], dict[str, Any](solver="dense")
+        values, summary = met[0], {"solver": "dense"}
     else:
-        search = Search(ShiftInvert(system, pencil, 1 + 1j * np.pi * (low + high)), region)
-        values, notes = _snapped(search.run()), search.notes
+        found = search(ShiftInvert(system, pencil, 1 + 1j * np.pi * (low + high)), region)
+        values, notes = _snapped(found.values()), found.notes
         chosen = values[region.holds(values)]
         groups, done = clusters(chosen), []
-        with progress("Finding who takes part") as report:
+        with progress("Finding who takes part") as report, one_blas_thread():
 
             def work(group: Any) -> list[Mode]:
                 done.append(group)
@@ -89,7 +88,7 @@ def find_modes(
                 return described(chosen[group])
 
             modes = [mode for part in run_all(work, groups, cores()) for mode in part]
-        summary = {"solver": "region", "shifts": len(search.discs)}
+        summary = {"solver": "region", "shifts": len(found.discs)}
     summary["complete"] = not notes
     summary["band_hz"] = [low, high] if np.isfinite(high) else None
     summary["max_damping_pct"] = region.max_damping if np.isfinite(region.max_damping) else None
@@ -106,11 +105,9 @@ def _instability(values: Complexes, region: Region, notes: list[str]) -> dict[st
     growing = values[(values.real > SLOWEST) & (values.imag >= 0)]
     real = sorted(growing.real[growing.imag == 0].tolist(), reverse=True)
     if real:
-        notes.append(
-            f"unstable real modes, which grow without oscillating: {listing([f'{x:+.4g}' for x in real])} 1/s"
-        )
+        rates = listing([f"{x:+.4g}" for x in real])
+        notes.append(f"unstable real modes, which grow without oscillating: {rates} 1/s")
     if len(others := growing[(growing.imag > 0) & ~region.holds(growing)]):
-        notes.append(
-            f"unstable modes outside the region, and there may be more: {listing([f'{x:.4g}' for x in others])}"
-        )
+        points = listing([f"{x:.4g}" for x in others])
+        notes.append(f"unstable modes outside the region, and there may be more: {points}")
     return {"unstable_modes": len(growing), "unstable_real_modes": real}

@@ -122,10 +122,43 @@ def _comparison(result: Result) -> Digest:
     return Digest(verdict, [Excerpt("Methods", columns)])
 
 
+def _system(summary: Mapping[str, Any]) -> str:
+    machines = f"{counted(summary['machines'], 'machine')}, " if "machines" in summary else ""
+    typical = " TYPICAL dynamics, not this grid's own." if summary.get("typical_dynamics") else ""
+    return f"{summary['case']}: {machines}{counted(summary['states'], 'state')}.{typical}"
+
+
+def _modes(result: Result) -> Digest:
+    summary, columns = result.summary, result._columns
+    found = counted(summary["modes"], "mode")
+    if band := summary.get("band_hz"):
+        found += f" of {band[0]:g} to {band[1]:g} Hz"
+    if summary.get("max_damping_pct") is not None:
+        found += f" with at most {summary['max_damping_pct']:g} % damping"
+    verdict = [
+        _system(summary),
+        f"{found}{'' if summary.get('complete', True) else '; INCOMPLETE'}.",
+    ]
+    if summary["unstable_modes"]:
+        verdict.append(f"UNSTABLE: {counted(summary['unstable_modes'], 'mode')} growing.")
+    names = "mode freq_hz damping_pct real imag residual kind participants"
+    excerpts = [first_rows("Least damped modes", columns, names, 1.0 * columns["mode"])]
+    if summary["modes"]:
+        shape = result._more["shapes"]
+        first = np.where(shape["mode"] == 1, 0, np.nan)
+        excerpts.append(
+            first_rows(
+                "Speeds in mode 1", shape, "machine magnitude phase_deg participation", first
+            )
+        )
+    return Digest(verdict, excerpts)
+
+
 #: Keyed by class name, so that printing one result does not import every study.
 _DIGESTS: dict[str, Callable[[Any], Digest]] = {
     "PowerFlow": _power_flow,
     "Assessment": _assessment,
+    "Modes": _modes,
     "Reduction": _reduction,
     "Comparison": _comparison,
 }

@@ -2,9 +2,9 @@
 
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -103,6 +103,15 @@ def run_all(work: Callable[[Task], Out], tasks: Sequence[Task], threads: int) ->
             if not helper.cancel():
                 helper.result()
     return [results[number] for number in range(len(tasks))]
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For tasks that each call BLAS: its own threads would only fight with theirs."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def shares(count: int, threads: int) -> list[tuple[int, int]]:

@@ -44,7 +44,8 @@ def esst4b(m: Blocks, p: Parameters) -> None:
 @model(
     "EXPIC1",
     "exciter",
-    "TR KA TA1 VR1 VR2 TA2 TA3 TA4 VRMAX VRMIN KF TF1 TF2 EFDMAX EFDMIN KE TE E1 SE1 E2 SE2 KP KI KC",
+    "TR KA TA1 VR1 VR2 TA2 TA3 TA4 VRMAX VRMIN KF TF1 TF2 EFDMAX EFDMIN KE TE "
+    "E1 SE1 E2 SE2 KP KI KC",
 )
 def expic1(m: Blocks, p: Parameters) -> None:
     """A PI regulator. The source is 1 if KP = KI = 0, and there is no exciter if TE = 0."""

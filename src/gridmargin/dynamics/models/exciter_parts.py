@@ -34,7 +34,12 @@ def compound_source(m: Blocks, kp: Value, ki: Value, kc: Value, xl: Value = 0.0)
 
 def alternator_field(m: Blocks, p: Parameters) -> Value:
     """VFE = (KE + SE)·VE + KD·Ifd, of an AC exciter whose voltage is the variable `ve`."""
-    ve = m.variable("ve", m.signal("efd") + 0.577 * p.KC * m.signal("ifd"))
+    efd, drop = plain(m.signal("efd")), p.KC * plain(m.signal("ifd"))
+    light, heavy = efd + 0.577 * drop, efd / 1.732 + drop  # `rectified`, inverted piece by piece
+    middle = np.sqrt((efd**2 + drop**2) / 0.75)
+    ve = m.variable(
+        "ve", np.where(drop < 0.433 * light, light, np.where(drop > 0.75 * heavy, heavy, middle))
+    )
     return (p.KE + m.quadratic(ve, p.E1, p.SE1, p.E2, p.SE2)) * ve + p.KD * m.signal("ifd")
 
 

@@ -7,8 +7,8 @@ from gridmargin.dynamics.models.machine_parts import Stator
 
 @model("GENCLS", "machine", "H D")
 def gencls(m: Blocks, p: Parameters) -> None:
-    """`efd` is the voltage behind ZSORCE."""
+    """`efd` is the voltage behind ZSORCE. An infinite bus with none gets a negligible one."""
     m.refuse((p.z_source == 0) & (p.H != 0), "the case gives the machine no source impedance")
     stator = Stator(m, p, p.z_source)
     emf = m.set_point("efd", 1.0)
-    stator.close(1j * emf, p.z_source, emf)
+    stator.close(1j * emf, p.z_source + 1e-10j * (p.z_source == 0), emf)

@@ -22,7 +22,7 @@ def genroe(m: Blocks, p: Parameters) -> None:
 def _round_rotor(m: Blocks, p: Parameters, exponential: bool) -> None:
     m.refuse(p.Xqp <= p.Xl, "it needs X′q > Xl")
     stator = Stator(m, p, p.z_source.real + 1j * p.Xq)
-    eqp, psi_d, field = d_axis(m, p, stator)
+    _, psi_d, field = d_axis(m, p, stator)
     i_q = stator.i.imag
     edp = m.variable("edp", (p.Xq - p.Xqp) * i_q)
     steady = edp + (p.Xqp - p.Xl) * i_q

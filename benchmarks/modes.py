@@ -1,0 +1,52 @@
+"""The whole `gridmargin modes` command, against its dense solver and ANDES"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+from benchmarks.measure import command, header, process, row, texas
+
+ANDES = """
+import sys, andes
+system = andes.load(sys.argv[1], addfile=sys.argv[2], default_config=True, no_output=True)
+system.PFlow.run()
+system.EIG.run()
+assert len(system.EIG.mu)
+"""
+
+
+def spectrum(*arguments):
+    start = time.perf_counter()
+    printed = subprocess.run(
+        [sys.executable, "-m", "gridmargin", *map(str, arguments), "--json"],
+        capture_output=True,
+        check=True,
+    )
+    found = np.array([complex(m["real"], m["imag"]) for m in json.loads(printed.stdout)["modes"]])
+    return time.perf_counter() - start, found
+
+
+def main():
+    header("Case", "Solver", "Seconds", "Peak MB", "Times slower", "Modes")
+    arguments = "modes", "case9241pegase", "--typical-dynamics", "--band", 0.1, 1
+    row(
+        "case9241pegase, 0.1–1 Hz",
+        "region",
+        *command(*arguments, rounds=1),
+        "",
+        len(spectrum(*arguments)[1]),
+    )
+    if files := texas():
+        arguments = "modes", *files, "--q-limits", "--band", 0.1, 2, "--max-damping", 10
+        ours, found = command(*arguments), spectrum(*arguments)[1]
+        row("ACTIVSg2000, 0.1–2 Hz", "region", *ours, "", len(found))
+        taken, dense = spectrum(*arguments, "--all")
+        apart = np.abs(found[:, None] - dense).min(axis=0).max()
+        row("", "`--all`", taken, "", taken / ours[0], f"{len(dense)}, the same to {apart:.0e}")
+        if not os.environ.get("SKIP_ANDES"):
+            peer = process("-c", ANDES, *files)
+            row("", "ANDES", *peer, peer[0] / ours[0], "")

@@ -1,0 +1,62 @@
+"""What the commands on a linearised system share: its arguments, and building it."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+import gridmargin as gm
+from gridmargin.cli import shared
+
+_GRID_OPTIONS = (
+    "dyr",
+    "typical_dynamics",
+    "controllers",
+    "skip_unknown",
+    "swing",
+    "q_limits",
+    "start",
+)
+
+
+def band(text: str) -> shared.Decorator:
+    """The option for a band of frequencies."""
+    return click.option("--band", type=float, nargs=2, metavar="LOW HIGH", help=text)
+
+
+def system(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command the arguments that describe a system, and pass it that system."""
+
+    @shared.case
+    @click.argument("dyr", required=False)
+    @click.option("--typical-dynamics", is_flag=True, help="Typical models where there are none.")
+    @click.option("--controllers", metavar="FILE.toml", multiple=True, help="Your block diagrams.")
+    @click.option("--skip-unknown", is_flag=True, help="Leave out models that are not known.")
+    @shared.choice("--swing", "power torque", "Pm/speed or Tm in the swing equation.")
+    @shared.q_limits
+    @shared.start
+    @click.option("--export", metavar="FILE.mat", help="Write the descriptor system.")
+    @functools.wraps(command)
+    def wrapped(case: str, export: str | None, **options: Any) -> Any:
+        shared.check_target("--export", export, (".mat",))
+        built = _build(case, {name: options.pop(name) for name in _GRID_OPTIONS})
+        if export:
+            built.save(export)
+        return command(built, **options)
+
+    return wrapped
+
+
+def _build(case: str, options: dict[str, Any]) -> Any:
+    from gridmargin.formats.mat_file import read_mat
+    from gridmargin.modal.descriptor import holds_descriptor
+
+    if not (case.lower().endswith(".mat") and holds_descriptor(read_mat(case))):
+        return gm.linearize(gm.read(case), **options)
+    for name in options:
+        if click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT:
+            what = "a DYR file" if name == "dyr" else "--" + name.replace("_", "-")
+            raise gm.InputError(f"{case} is a descriptor system, to which {what} does not apply")
+    return gm.LinearSystem.load(case)

@@ -1,0 +1,34 @@
+"""A small implicit integrator for the package's nonlinear equations."""
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+
+def simulate(dae, event, watch, duration, step=0.005):
+    """The values of `watch(z)` from the event on, by the trapezoidal rule with limits in force."""
+    z = dae.z.copy()
+    event(z)
+    free, moving = dae.defined, dae.mass != 0
+    f, factors, history, previous = np.zeros(len(z)), None, [], z.copy()
+    for count in range(round(duration / step) + 1):
+        h = step if count else 1e-9  # first, only the algebraic variables jump
+        weight, old = np.where(moving, h / 2, 1), z.copy()
+        known = np.where(moving, h / 2 * f, 0)
+        z = 2 * z - previous if count > 1 else z
+        for attempt in range(40):
+            fresh = factors is None or attempt > 2 or count < 2
+            f, J = dae.equations(z, slopes=fresh, limited=True)
+            if fresh:
+                factors = lu_factor(
+                    (np.diag(dae.mass) - weight[:, None] * J.toarray())[free][:, free]
+                )
+            change = lu_solve(factors, (weight * f + known - dae.mass * (z - old))[free])
+            z[free] += change
+            if np.abs(change).max() < 1e-7:
+                break
+        else:
+            raise AssertionError(f"no convergence at step {count}")
+        f = np.where(moving, (dae.mass * (z - old) - known) / weight, 0) if count else f
+        previous = old
+        history.append(watch(z))
+    return np.array(history)
