@@ -1,7 +1,6 @@
 """The whole `gridmargin modes` command, against its dense solver and ANDES"""
 
 import json
-import os
 import subprocess
 import sys
 import time
@@ -12,6 +11,7 @@ from benchmarks.measure import command, header, process, row, texas
 
 ANDES = """
 import sys, andes
+andes.core.discrete.Limiter._show_adjust = lambda *args, **options: None  # it fails on this case
 system = andes.load(sys.argv[1], addfile=sys.argv[2], default_config=True, no_output=True)
 system.PFlow.run()
 system.EIG.run()
@@ -47,6 +47,5 @@ def main():
         taken, dense = spectrum(*arguments, "--all")
         apart = np.abs(found[:, None] - dense).min(axis=0).max()
         row("", "`--all`", taken, "", taken / ours[0], f"{len(dense)}, the same to {apart:.0e}")
-        if not os.environ.get("SKIP_ANDES"):
-            peer = process("-c", ANDES, *files)
-            row("", "ANDES", *peer, peer[0] / ours[0], "")
+        peer = process("-c", ANDES, *files)
+        row("", "ANDES", *peer, peer[0] / ours[0], "")

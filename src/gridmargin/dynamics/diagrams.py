@@ -41,7 +41,7 @@ Sum = list[tuple[float, str]]
 
 
 def add_controllers(devices: Devices, given: Any, generators: Units, notes: list[str]) -> Devices:
-    """`devices`, with the controllers from files or dictionaries in place of those in their role."""
+    """`devices`, with the controllers from files or dictionaries replacing those in their role."""
     added: Devices = {}
     for place, table in _tables(given):
         diagram = _Diagram.parse(place, table)

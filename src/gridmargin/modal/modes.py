@@ -101,7 +101,8 @@ class Modes(Result):
         order = np.lexsort(
             (values.imag, -values.real, np.round(np.nan_to_num(damping_pct(values), nan=100), 9))
         )
-        self._describer, self._modes, values = describer, [modes[k] for k in order], values[order]
+        self._describer, values = describer, values[order]
+        self._modes: list[Mode] = [modes[k] for k in order]
         columns: dict[str, Array] = {
             "mode": np.arange(1, len(values) + 1),
             "real": values.real,

@@ -95,4 +95,4 @@ def gaps(corners: Complexes, discs: Sequence[Disc]) -> Complexes:
     found = np.concatenate(points)
     found = found[np.isfinite(found)]
     found = found[inside_polygon(corners, found)]
-    return found[~covered(found, discs)]
+    return np.asarray(found[~covered(found, discs)])

@@ -7,7 +7,7 @@ from gridmargin.base.arrays import Bools, Complexes, Floats
 
 def l_index(behind: Complexes, voltage: Complexes) -> Floats:
     """|1 − E / V|: `l_thevenin` with E = Vth, `l_classic` with E the voltage at no load."""
-    return np.abs(voltage - behind) / np.abs(voltage)
+    return np.asarray(np.abs(voltage - behind) / np.abs(voltage))
 
 
 def angle_margin(voltage: Complexes, vth: Complexes, zth: Complexes) -> tuple[Floats, Bools]:

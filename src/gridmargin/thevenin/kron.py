@@ -93,7 +93,8 @@ def identity_of(n: int) -> Sparse:
 
 def vector_error(found: Complexes, exact: Complexes) -> Floats:
     """The total vector error of IEEE C37.118, as a fraction; NaN where `exact` is zero."""
-    return np.abs(found - exact) / np.where(np.abs(exact) > 1e-9, np.abs(exact), np.nan)
+    size = np.abs(exact)
+    return np.asarray(np.abs(found - exact) / np.where(size > 1e-9, size, np.nan))
 
 
 def scaled_off_diagonal(matrix: Sparse, scale: Complexes) -> Sparse:
