@@ -6,7 +6,7 @@ import os
 import platform
 import warnings
 
-SUITES = ("thevenin", "power_flow", "command", "reading", "reduction", "modes")
+SUITES = ("thevenin", "power_flow", "command", "reading", "reduction", "modes", "decomposition")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}")

@@ -7,9 +7,11 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
+import numba
 import numpy as np
 
 from gridmargin.formats.cases import find_case
@@ -32,6 +34,16 @@ def race(*functions, rounds=9, burst=3):
         for function, taken in zip(functions, times, strict=True):
             taken += [seconds(function) for _ in range(burst)]
     return [median(taken) for taken in times]
+
+
+@contextmanager
+def threads(count):
+    """Limit gridmargin's threads."""
+    before, numba.config.NUMBA_NUM_THREADS = numba.config.NUMBA_NUM_THREADS, count
+    try:
+        yield
+    finally:
+        numba.config.NUMBA_NUM_THREADS = before
 
 
 def peak_mb(function):

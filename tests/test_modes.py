@@ -7,50 +7,13 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import eig
-from scipy.optimize import linear_sum_assignment
-from support import EXTERNAL, branch_row, bus_row, close, gen_row, make_case, needs_external
+from spectra import DYNAMICS, external_system, same_spectrum, state_matrix, stored, values, within
+from support import branch_row, bus_row, close, gen_row, make_case, needs_external
 
 import gridmargin as gm
 from gridmargin.modal import search
 from gridmargin.modal.arnoldi import Disc
 from gridmargin.modal.region import covered, gaps
-
-DYNAMICS = EXTERNAL / "dynamics"
-
-
-def values(result):
-    return (result.modes.real + 1j * result.modes.imag).to_numpy()
-
-
-def within(spectrum, band=(0.1, 2.5), damping=15):
-    hertz = spectrum.imag / (2 * np.pi)
-    return spectrum[
-        (hertz >= band[0])
-        & (hertz <= band[1])
-        & (-100 * spectrum.real <= damping * np.abs(spectrum))
-    ]
-
-
-def same_spectrum(found, expected, tolerance):
-    """None is missed or invented: they match one to one."""
-    assert len(found) == len(expected)
-    distance = np.abs(found[:, None] - expected)
-    assert distance[linear_sum_assignment(distance)].max() < tolerance
-
-
-def stored(name):
-    return np.loadtxt(DYNAMICS / name / "eigenvalues.csv", delimiter=",", skiprows=1) @ [1, 1j]
-
-
-def external_system(name, **options):
-    return gm.linearize(
-        gm.read(DYNAMICS / name / "case.raw"), DYNAMICS / name / "case.dyr", **options
-    )
-
-
-def state_matrix(system):
-    A, x = system.A.toarray(), system.E.diagonal() != 0
-    return A[x][:, x] - A[x][:, ~x] @ np.linalg.solve(A[~x][:, ~x], A[~x][:, x])
 
 
 @needs_external

@@ -1,5 +1,6 @@
 """The shape that all results share: a summary, warnings and one table."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -17,6 +18,19 @@ def frame_of(columns: Mapping[str, Array]) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(dict(columns))
+
+
+def plain(values: Array) -> list[Any]:
+    """A column as Python values, with None where a number does not apply."""
+    if values.dtype.kind == "f":
+        return [value if math.isfinite(value) else None for value in values.tolist()]
+    return list(values.tolist())
+
+
+def records(columns: Mapping[str, Array]) -> list[dict[str, Any]]:
+    """A table as one dictionary per row."""
+    rows = zip(*map(plain, columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:

@@ -15,14 +15,16 @@ import gridmargin as gm
 from gridmargin.base import progress
 from gridmargin.cli.assess import assess
 from gridmargin.cli.bar import bar
+from gridmargin.cli.bode import bode
 from gridmargin.cli.compare import compare
 from gridmargin.cli.modes import modes
 from gridmargin.cli.powerflow import powerflow
 from gridmargin.cli.reduce import reduce
+from gridmargin.cli.step import step
 
 
 @click.group(
-    commands=[assess, compare, modes, powerflow, reduce],
+    commands=[assess, bode, compare, modes, powerflow, reduce, step],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(gm.__version__, prog_name="gridmargin")

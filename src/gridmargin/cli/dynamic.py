@@ -26,6 +26,21 @@ def band(text: str) -> shared.Decorator:
     return click.option("--band", type=float, nargs=2, metavar="LOW HIGH", help=text)
 
 
+def signals(required: bool) -> shared.Decorator:
+    """The options for an input and an output."""
+    first = click.option("--input", metavar="I", required=required, help="Such as vref:30.")
+    second = click.option("--output", metavar="O", required=required, help="Such as speed:30.")
+    return lambda command: first(second(command))
+
+
+def _areas(context: click.Context, option: click.Parameter, text: str | None) -> int | str | None:
+    if text is None or text.lower() == "file":
+        return text and "file"
+    if not (text.isascii() and text.isdigit() and len(text) < 10):
+        raise click.BadParameter("write a number of areas, or 'file'")
+    return int(text)
+
+
 def system(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command the arguments that describe a system, and pass it that system."""
 
@@ -38,12 +53,19 @@ def system(command: Callable[..., Any]) -> Callable[..., Any]:
     @shared.q_limits
     @shared.start
     @click.option("--export", metavar="FILE.mat", help="Write the descriptor system.")
+    @click.option("--areas", metavar="N|file", callback=_areas, help="Solve area by area.")
+    @shared.numbers("--internal", "BUSES", "The internal system's buses, as in 30,38.")
+    @shared.scheduler
     @functools.wraps(command)
     def wrapped(case: str, export: str | None, **options: Any) -> Any:
         shared.check_target("--export", export, (".mat",))
         built = _build(case, {name: options.pop(name) for name in _GRID_OPTIONS})
         if export:
             built.save(export)
+        areas, internal, scheduler = (options.pop(k) for k in ("areas", "internal", "scheduler"))
+        if areas is not None or internal or scheduler:
+            buses = shared.among(internal, built._labels.bus_numbers())
+            built = built.decompose(areas, internal=buses, scheduler=scheduler)
         return command(built, **options)
 
     return wrapped

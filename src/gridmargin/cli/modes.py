@@ -36,13 +36,22 @@ def _point(context: click.Context, option: click.Parameter, text: str | None) ->
 )
 @click.option("--aesops", metavar="BUS", help="Only a mode of this machine, by AESOPS.")
 @click.option("--all", is_flag=True, help="Every mode, by a dense solver.")
-def modes(system: Any, **options: Any) -> Any:
+@dynamic.signals(required=False)
+@click.option("--stabiliser-sites", type=int, metavar="MODE", help="Rank machines for this mode.")
+def modes(system: Any, input: Any, output: Any, stabiliser_sites: Any, **options: Any) -> Any:
     """List the poorly damped oscillations, and who takes part.
 
-    CASE may also be a .mat file with the matrices E, A, B, C and D.
+    CASE may also be a .mat file with the matrices E, A, B, C and D. With --input and --output,
+    each mode gets its residue.
 
     \b
     Example:
       gridmargin modes two_area --max-damping 15
     """
-    return system.modes(**options)
+    if (input is None) != (output is None):
+        raise click.UsageError("residues need both --input and --output")
+    if input is not None:
+        system._channel(input, output)  # a wrong name, before the work
+    result = system.modes(**options)
+    result._extend(input, output, stabiliser_sites)
+    return result

@@ -64,6 +64,11 @@ state = click.option(
 )
 
 
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster, not on this machine's threads."
+)
+
+
 def check_target(option: str, path: str | None, suffixes: tuple[str, ...]) -> None:
     """Refuse, before any work is done, an output that cannot be written or is also an input."""
     if path is None:
@@ -74,7 +79,9 @@ def check_target(option: str, path: str | None, suffixes: tuple[str, ...]) -> No
         raise InputError(f"{path}: cannot write: there is no folder {Path(path).parent}")
     for name, other in click.get_current_context().params.items():
         others = other if isinstance(other, tuple) else (other,)
-        if name != option[2:] and any(isinstance(o, str) and _same_file(path, o) for o in others):
+        if name != option[2:].replace("-", "_") and any(
+            isinstance(o, str) and _same_file(path, o) for o in others
+        ):
             raise InputError(f"{path}: {option} would overwrite an input file")
 
 

@@ -110,7 +110,7 @@ class _Diagram:
     @classmethod
     def parse(cls, place: str, table: Any) -> "_Diagram":
         _check_keys(place, table, {"role", "generator", "blocks", "output"}, set())
-        role, given = table["role"], table["blocks"]
+        role, given = str(table["role"]).lower().replace("zer", "ser"), table["blocks"]
         if role not in CONTROLS:
             raise InputError(f"{place}: the role must be one of {', '.join(CONTROLS)}")
         if not isinstance(given, Mapping) or len(given) > _MAX_BLOCKS:

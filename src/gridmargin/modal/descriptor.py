@@ -27,9 +27,17 @@ class Labels:
     area: Ints | None = None
     operating_point: Floats | None = None
 
+    def bus_numbers(self) -> Ints:
+        """The live buses of a grid, merged ones too."""
+        merged = [name[3:] for name in self.outputs if name.startswith("vm:")]
+        known = [] if self.bus is None else self.bus.tolist()
+        return np.unique(np.array(known + [int(b) for b in merged if b.isdecimal()], np.int64))
+
     def find(self, kind: str, signal: Any) -> int:
         """The position of an "input" or "output", given its name or its number from 1."""
         names, name = getattr(self, f"{kind}s"), str(signal).strip()
+        if name in names:
+            return int(names.index(name))
         matches = [k for k, known in enumerate(names) if known.lower() == name.lower()]
         if matches:
             return matches[0]
@@ -100,6 +108,14 @@ class Descriptor:
         """The column of B, the row of C and the entry of D between two signals."""
         j, i = self._labels.find("input", input), self._labels.find("output", output)
         return self.B[:, [j]].toarray()[:, 0], self.C[[i]].toarray()[0], float(self.D[i, j])
+
+    def _described(self, input: Any = None, output: Any = None) -> dict[str, Any]:
+        """What every result's summary says of the system, and of the signals if it has any."""
+        summary = self._summary | {"order": self.A.shape[0], "states": len(self._states)}
+        for kind, signal in ("input", input), ("output", output):
+            if signal is not None:
+                summary[kind] = getattr(self._labels, f"{kind}s")[self._labels.find(kind, signal)]
+        return summary
 
     @cached_property
     def _states(self) -> Ints:

@@ -12,6 +12,7 @@ from gridmargin.base.result import Result, frame_of
 from gridmargin.modal.descriptor import Descriptor
 from gridmargin.modal.eigenpairs import Eigenpairs
 from gridmargin.modal.region import damping_pct
+from gridmargin.modal.residues import residues, stabiliser_sites
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,11 +120,7 @@ class Modes(Result):
                 f"do not trust {counted(rough, 'mode')} with a residual over {MAX_RESIDUAL:g}",
             ]
         system = describer.system
-        summary = (
-            system._summary
-            | {"order": system.A.shape[0], "states": len(describer.states)}
-            | summary
-        )
+        summary = system._described() | summary
         super().__init__(summary | {"modes": len(values)}, columns, system.warnings + notes)
         for name, table in ("participation", self._participation), ("shapes", self._shape):
             parts = [table(k, _LISTED) for k in columns["mode"]]
@@ -143,6 +140,31 @@ class Modes(Result):
     def shape(self, mode: int) -> "pd.DataFrame":
         """Every machine's speed in a mode, relative to the largest, with its participation."""
         return frame_of(self._shape(mode))
+
+    def residues(self, input: str | int, output: str | int) -> "pd.DataFrame":
+        """Each mode's residue R in the transfer function Σ R / (s − λ)."""
+        found = residues(self._describer.system._labels, self._modes, input, output)
+        return frame_of({"mode": self._columns["mode"]} | found)
+
+    def stabiliser_sites(self, mode: int) -> "pd.DataFrame":
+        """The machines, best first, for a speed stabiliser that damps a mode."""
+        return frame_of(self._sites(mode))
+
+    def _sites(self, number: int) -> dict[str, Array]:
+        return stabiliser_sites(self._describer.system._labels, self._modes, self._mode(number))
+
+    def _extend(self, input: Any, output: Any, sites_for: int | None) -> None:
+        """Put residues and sites into the output of a command."""
+        system = self._describer.system
+        if input is not None:
+            self._columns = {
+                **self._columns,
+                **residues(system._labels, self._modes, input, output),
+            }
+            self.summary |= system._described(input, output)
+        if sites_for is not None:
+            self._more["stabiliser_sites"] = self._sites(sites_for)
+            self.summary["stabiliser_sites_mode"] = sites_for
 
     def _mode(self, number: int) -> Mode:
         if number not in range(1, len(self._modes) + 1):

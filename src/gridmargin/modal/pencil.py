@@ -1,14 +1,20 @@
 """The one operation that every algorithm needs: a solve with sE − A, or with its transpose."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from gridmargin.base.arrays import Array, Complexes, Sparse, expand
+from gridmargin.base.arrays import Array, Complexes, Floats, Sparse, expand
+from gridmargin.base.errors import NoSolutionError, SingularError
+from gridmargin.base.progress import progress
+from gridmargin.sparse.jit import cores, one_blas_thread, run_all
 from gridmargin.sparse.ldu import LDU
 from gridmargin.sparse.pivoting import pivoting_lu
 from gridmargin.sparse.symbolic import analyse
+
+T = TypeVar("T")
 
 #: The backward error, row by row, up to which factors with diagonal pivots are accepted.
 _ACCEPTED = 1e-11
@@ -26,6 +32,9 @@ class Pencil(Protocol):
 
     def factor(self, s: complex) -> Solve:
         """Factor sE − A. Raises `SingularError` at an eigenvalue."""
+
+    def transfer(self, s: complex, b: Floats, c: Floats) -> complex:
+        """c (sE − A)⁻¹ b."""
 
 
 class WholePencil:
@@ -63,3 +72,26 @@ class WholePencil:
         return lambda B, transpose=False: lu.solve(
             np.asarray(B, complex), "T" if transpose else "N"
         )
+
+    def transfer(self, s: complex, b: Floats, c: Floats) -> complex:
+        """c (sE − A)⁻¹ b."""
+        return complex(c @ self.factor(s)(b[:, None])[:, 0])
+
+
+def at_each(work: Callable[[complex], T], hertz: Floats, title: str) -> list[T]:
+    """work(j 2π f) at each frequency, on threads."""
+    done = []
+
+    def one(k: int) -> T:
+        done.append(k)
+        report(len(done) / len(hertz))
+        try:
+            return work(complex(2j * np.pi * hertz[k]))
+        except SingularError:
+            raise NoSolutionError(
+                f"the system, or one area alone, has an undamped mode at {hertz[k]:.6g} Hz: "
+                "move the band a little"
+            ) from None
+
+    with progress(title) as report, one_blas_thread():
+        return run_all(one, range(len(hertz)), cores())

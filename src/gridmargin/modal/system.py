@@ -1,14 +1,25 @@
 """`LinearSystem`: what users do with a descriptor system."""
 
+import copy
 import os
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Self, cast
+from typing import TYPE_CHECKING, Self, cast
 
-from gridmargin.base.errors import announce
+from gridmargin.base.errors import InputError, announce
+from gridmargin.base.result import frame_of, records
+from gridmargin.modal.bode import FrequencyResponse, bode, frequencies
+from gridmargin.modal.decomposed import DecomposedPencil
 from gridmargin.modal.descriptor import Descriptor, load_into
+from gridmargin.modal.equivalent import Equivalent
 from gridmargin.modal.modes import Modes
+from gridmargin.modal.partition import partition
 from gridmargin.modal.pencil import Pencil, WholePencil
 from gridmargin.modal.solvers import find_modes
+from gridmargin.modal.step import StepResponse, step
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class LinearSystem(Descriptor):
@@ -43,6 +54,67 @@ class LinearSystem(Descriptor):
         result = find_modes(self, self._pencil, band, max_damping, near, aesops, all)
         announce(note for note in result.warnings if note not in self.warnings)
         return result
+
+    def bode(
+        self,
+        input: str | int,
+        output: str | int,
+        band: tuple[float, float] | None = None,
+        points: int | None = None,
+        *,
+        equivalent: str | os.PathLike[str] | None = None,
+    ) -> FrequencyResponse:
+        """The response at `points` (200) frequencies over a `band` (0.01 to 10 Hz).
+
+        Signals go by name, or by number from 1. With the file of an `equivalent`, only the
+        internal system is solved, at that file's frequencies.
+        """
+        return bode(self, (input, output), band, points, equivalent or self._pencil)
+
+    def step(
+        self, input: str | int, output: str | int, duration: float = 10.0, dt: float | None = None
+    ) -> StepResponse:
+        """The response to a unit step, over `duration` seconds in steps of `dt` (0.005 at most)."""
+        result = step(self, self._pencil, (input, output), duration, dt)
+        announce(note for note in result.warnings if note not in self.warnings)
+        return result
+
+    def decompose(
+        self,
+        areas: int | str | Sequence[Sequence[int]] | None = None,
+        *,
+        internal: Sequence[int] | None = None,
+        scheduler: str | None = None,
+    ) -> Self:
+        """The same system, solved area by area, on threads or on the Dask `scheduler`'s workers.
+
+        `areas` is a number for METIS, "file", or lists of buses. The `internal` buses, and any
+        that lists leave out, belong to no area. Without `areas`, all the rest is one.
+        """
+        parts, divided = partition(self, areas, internal), copy.copy(self)
+        divided._pencil = DecomposedPencil(self, parts, scheduler)
+        divided.warnings = self.warnings + parts.notes
+        divided._summary = self._summary | {"parts": records(parts.table(self))}
+        announce(parts.notes)
+        return divided
+
+    def _decomposed(self) -> DecomposedPencil:
+        if not isinstance(self._pencil, DecomposedPencil):
+            raise InputError("the system is not decomposed: give its internal buses or its areas")
+        return self._pencil
+
+    def parts(self) -> "pd.DataFrame":
+        """The size and the boundary of each part of a decomposed system."""
+        return frame_of(self._decomposed().parts.table(self))
+
+    def save_equivalent(
+        self,
+        path: str | os.PathLike[str],
+        band: tuple[float, float] | None = None,
+        points: int | None = None,
+    ) -> None:
+        """Store the external part of a decomposed system, for `bode` at these frequencies."""
+        Equivalent.compute(self, self._decomposed(), frequencies(band, points)).save(path)
 
     def __repr__(self) -> str:
         return (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridmargin.base.arrays import Array, Floats
-from gridmargin.report.export import plain
+from gridmargin.base.result import plain
 
 ROWS = 10
 
@@ -33,6 +33,11 @@ _STYLE = {
     "freq_hz": ("frequency (Hz)", ".3f"),
     "damping_pct": ("damping (%)", ".2f"),
     "residual": ("residual", ".0e"),
+    "gain_db": ("gain (dB)", ".2f"),
+    "time": ("time (s)", ".3f"),
+    "residue": ("|residue|", ".4g"),
+    "residue_deg": ("residue angle (deg)", ".1f"),
+    "lead_deg": ("phase lead needed (deg)", ".1f"),
     "magnitude": ("magnitude", ".3f"),
     "phase_deg": ("phase (deg)", ".1f"),
     "participation": ("participation", ".3f"),

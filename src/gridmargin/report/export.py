@@ -3,27 +3,11 @@
 import csv
 import io
 import json
-import math
 import os
-from collections.abc import Mapping
 from typing import Any
 
-from gridmargin.base.arrays import Array
 from gridmargin.base.files import replacing
-from gridmargin.base.result import Result
-
-
-def plain(values: Array) -> list[Any]:
-    """A column as Python values, with None where a number does not apply."""
-    if values.dtype.kind == "f":
-        return [value if math.isfinite(value) else None for value in values.tolist()]
-    return list(values.tolist())
-
-
-def records(columns: Mapping[str, Array]) -> list[dict[str, Any]]:
-    """A table as one dictionary per row."""
-    rows = zip(*map(plain, columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
+from gridmargin.base.result import Result, plain, records
 
 
 def to_json(result: Result) -> str:

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from gridmargin.base.errors import counted
-from gridmargin.base.result import Result
+from gridmargin.base.result import Result, columns_of
 from gridmargin.report.digest import Digest, Excerpt, first_rows
 
 
 def digest(result: Result) -> Digest:
     """The verdict and the worst rows of any result."""
-    return _DIGESTS[type(result).__name__](result)
+    found = _DIGESTS[type(result).__name__](result)
+    if parts := result.summary.get("parts"):
+        found.excerpts.append(Excerpt("Parts", columns_of(parts)))
+    return found
 
 
 def _size(summary: Mapping[str, Any]) -> str:
@@ -142,6 +145,7 @@ def _modes(result: Result) -> Digest:
     if summary["unstable_modes"]:
         verdict.append(f"UNSTABLE: {counted(summary['unstable_modes'], 'mode')} growing.")
     names = "mode freq_hz damping_pct real imag residual kind participants"
+    names += " residue residue_deg" if "residue" in columns else ""
     excerpts = [first_rows("Least damped modes", columns, names, 1.0 * columns["mode"])]
     if summary["modes"]:
         shape = result._more["shapes"]
@@ -151,7 +155,40 @@ def _modes(result: Result) -> Digest:
                 "Speeds in mode 1", shape, "machine magnitude phase_deg participation", first
             )
         )
+    if sites := result._more.get("stabiliser_sites"):
+        title = f"Best sites for a stabiliser of mode {summary['stabiliser_sites_mode']}"
+        excerpts.append(first_rows(title, sites, "machine residue lead_deg", -sites["residue"]))
     return Digest(verdict, excerpts)
+
+
+def _samples(result: Result) -> Excerpt:
+    count = len(next(iter(result._columns.values())))
+    rows = np.unique(np.linspace(0, count - 1, 11).round().astype(int))
+    title = f"{len(rows)} of {counted(count, 'point')}"
+    return Excerpt(title, {key: values[rows] for key, values in result._columns.items()})
+
+
+def _bode(result: Result) -> Digest:
+    summary, peak = result.summary, "the gain is zero"
+    if summary["peak_gain_db"] is not None:
+        peak = "the largest gain sampled is {peak_gain_db:.2f} dB, at {peak_freq_hz:.4g} Hz".format(
+            **summary
+        )
+    verdict = [_system(summary), f"From {summary['input']} to {summary['output']}, {peak}."]
+    if summary["equivalent"]:
+        verdict.append(f"The external system is the one stored in {summary['equivalent']}.")
+    return Digest(verdict, [_samples(result)])
+
+
+def _step(result: Result) -> Digest:
+    summary = result.summary
+    verdict = [
+        _system(summary),
+        f"After a unit step in {summary['input']}, {summary['output']} peaks at "
+        f"{summary['peak_value']:.4g} after {summary['peak_time']:.4g} s, and is "
+        f"{summary['final_value']:.4g} after {summary['duration']:g} s.",
+    ]
+    return Digest(verdict, [_samples(result)])
 
 
 #: Keyed by class name, so that printing one result does not import every study.
@@ -159,6 +196,8 @@ _DIGESTS: dict[str, Callable[[Any], Digest]] = {
     "PowerFlow": _power_flow,
     "Assessment": _assessment,
     "Modes": _modes,
+    "FrequencyResponse": _bode,
+    "StepResponse": _step,
     "Reduction": _reduction,
     "Comparison": _comparison,
 }

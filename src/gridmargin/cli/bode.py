@@ -1,0 +1,31 @@
+"""`gridmargin bode`."""
+
+from typing import Any
+
+import click
+
+from gridmargin.cli import dynamic, shared
+
+
+@click.command()
+@shared.reporting
+@dynamic.system
+@dynamic.signals(required=True)
+@dynamic.band("Frequencies in Hz.  [default: 0.01 10]")
+@click.option("--points", type=int, metavar="N", help="Their number.  [default: 200]")
+@click.option("--save-equivalent", metavar="FILE.npz", help="Store all but the --internal buses.")
+@click.option("--equivalent", metavar="FILE.npz", help="Use a stored external system.")
+def bode(system: Any, save_equivalent: str | None, equivalent: str | None, **options: Any) -> Any:
+    """The frequency response from an input to an output.
+
+    \b
+    Example:
+      gridmargin bode two_area --input vref:2 --output vt:2
+    """
+    if save_equivalent:
+        if equivalent:
+            raise click.UsageError("give --equivalent or --save-equivalent, not both")
+        shared.check_target("--save-equivalent", save_equivalent, (".npz",))
+        system._channel(options["input"], options["output"])  # a wrong name, before the work
+        system.save_equivalent(save_equivalent, options["band"], options["points"])
+    return system.bode(**options, equivalent=equivalent or save_equivalent)

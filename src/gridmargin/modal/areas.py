@@ -1,0 +1,119 @@
+"""External systems, and where they run: on threads here, or each on one worker of a cluster."""
+
+import weakref
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from gridmargin.base.arrays import Complexes, Sparse
+from gridmargin.base.cluster import connect
+from gridmargin.base.errors import NoSolutionError
+from gridmargin.modal.pencil import WholePencil
+from gridmargin.sparse.jit import cores, run_all
+
+#: E and A over an area's own variables and then its boundary's, and the number of its own.
+Blocks = tuple[Sparse, Sparse, int]
+#: The arguments for each of some areas.
+Calls = Mapping[int, tuple[Any, ...]]
+
+
+class Area:
+    """With M = sE − A split into the area's variables e and its boundary b, it holds Mee, Meb, Mbe.
+
+    The factors of Mee at the last few s are kept, one for each of the caller's threads.
+    """
+
+    def __init__(self, E: Sparse, A: Sparse, size: int, kept: int) -> None:
+        pencil = WholePencil(E[:size, :size], A[:size, :size])
+        inward, outward = (E[:size, size:], A[:size, size:]), (E[size:, :size], A[size:, :size])
+
+        def at(s: complex) -> tuple[Any, Sparse, Sparse]:
+            return pencil.factor(s), s * inward[0] - inward[1], s * outward[0] - outward[1]
+
+        self._at = lru_cache(kept)(at)
+
+    def contribution(self, s: complex) -> Complexes:
+        """Mbe Mee⁻¹ Meb: what the area takes from the boundary's own block."""
+        solve, inward, outward = self._at(s)
+        return np.asarray(outward @ solve(inward.toarray()))
+
+    def forward(self, s: complex, B: Complexes, transpose: bool) -> Complexes:
+        """Mbe Mee⁻¹ B: the area's right-hand side, as the boundary sees it."""
+        solve, inward, outward = self._at(s)
+        return np.asarray((inward.T if transpose else outward) @ solve(B, transpose))
+
+    def backward(self, s: complex, B: Complexes, boundary: Complexes, transpose: bool) -> Complexes:
+        """The area's own variables, Mee⁻¹(B − Meb xb)."""
+        solve, inward, outward = self._at(s)
+        return np.asarray(solve(B - (outward.T if transpose else inward) @ boundary, transpose))
+
+    def transfer(self, s: complex, b: Sparse, boundary: Complexes, c: Sparse) -> Complexes:
+        """c times the area's own variables, so that these need not leave it."""
+        return np.asarray(c @ self.backward(s, b.toarray(), boundary, False))
+
+    def sparse_forward(self, s: complex, b: Sparse) -> Complexes:
+        """`forward`, for a right-hand side that travels in sparse form."""
+        return self.forward(s, b.toarray(), False)
+
+
+class Host(Protocol):
+    """Holds the areas."""
+
+    def call(self, method: str, calls: Calls) -> dict[int, Any]:
+        """Call a method of several areas at once."""
+
+
+class LocalHost:
+    """Areas in this process."""
+
+    def __init__(self, blocks: Mapping[int, Blocks], kept: int) -> None:
+        self._areas = {number: Area(*block, kept) for number, block in blocks.items()}
+
+    def call(self, method: str, calls: Calls) -> dict[int, Any]:
+        """Run the areas on threads."""
+        found = run_all(lambda k: getattr(self._areas[k], method)(*calls[k]), list(calls), cores())
+        return dict(zip(calls, found, strict=True))
+
+
+class ClusterHost:
+    """A Dask actor on each worker holds a share of the areas, with their factors."""
+
+    def __init__(self, blocks: Mapping[int, Blocks], kept: int, address: str) -> None:
+        client = connect(address)
+        weakref.finalize(self, client.close)
+        workers = sorted(client.nthreads())
+        self._shares = _balanced({k: block[0].shape[0] for k, block in blocks.items()}, workers)
+        self._actors = {}
+        for worker, share in self._shares.items():
+            (data,) = client.scatter([tuple(blocks[k] for k in share)], [worker], hash=False)
+            with client.as_current():  # an actor binds to the current client
+                self._actors[worker] = client.submit(
+                    _Share, share, data, kept, workers=[worker], actor=True, pure=False
+                ).result()
+
+    def call(self, method: str, calls: Calls) -> dict[int, Any]:
+        """One message to each worker, and one back."""
+        try:
+            sent = [
+                self._actors[worker].call(method, mine)
+                for worker, share in self._shares.items()
+                if (mine := {k: calls[k] for k in share if k in calls})
+            ]
+            return {k: value for answer in sent for k, value in answer.result().items()}
+        except (OSError, ValueError, RuntimeError) as error:
+            raise NoSolutionError(f"a worker that holds areas was lost: {error}") from error
+
+
+class _Share(LocalHost):
+    def __init__(self, numbers: Sequence[int], blocks: Sequence[Blocks], kept: int) -> None:
+        super().__init__(dict(zip(numbers, blocks, strict=True)), kept)
+
+
+def _balanced(sizes: Mapping[int, int], workers: Sequence[str]) -> dict[str, list[int]]:
+    """Each area, the largest first, goes to the worker that has least."""
+    shares: dict[str, list[int]] = {worker: [] for worker in workers}
+    for number in sorted(sizes, key=lambda k: -sizes[k]):
+        min(shares.values(), key=lambda share: sum(sizes[k] for k in share)).append(number)
+    return {worker: share for worker, share in shares.items() if share}
