@@ -11,8 +11,11 @@ from benchmarks.measure import command, header, process, row, texas
 
 ANDES = """
 import sys, andes
-andes.core.discrete.Limiter._show_adjust = lambda *args, **options: None  # it fails on this case
-system = andes.load(sys.argv[1], addfile=sys.argv[2], default_config=True, no_output=True)
+system = andes.load(sys.argv[1], addfile=sys.argv[2], default_config=True, no_output=True,
+                    setup=False)
+for model in system.models.values():
+    model.config.allow_adjust = 0  # its adjustment of limits fails on this case
+system.setup()
 system.PFlow.run()
 system.EIG.run()
 assert len(system.EIG.mu)

@@ -6,12 +6,14 @@ from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
 from gridmargin.base.arrays import Complexes, Sparse
 from gridmargin.base.cluster import connect
 from gridmargin.base.errors import NoSolutionError
-from gridmargin.modal.pencil import WholePencil
+from gridmargin.modal.pencil import Solve, WholePencil
 from gridmargin.sparse.jit import cores, run_all
+from gridmargin.sparse.ldu import LDU, Reach
 
 #: E and A over an area's own variables and then its boundary's, and the number of its own.
 Blocks = tuple[Sparse, Sparse, int]
@@ -27,27 +29,43 @@ class Area:
 
     def __init__(self, E: Sparse, A: Sparse, size: int, kept: int) -> None:
         pencil = WholePencil(E[:size, :size], A[:size, :size])
-        inward, outward = (E[:size, size:], A[:size, size:]), (E[size:, :size], A[size:, :size])
+        both = abs(E) + abs(A)
+        #: The area's own variables that the boundary touches.
+        self._rim = rim = np.flatnonzero(
+            both[:size, size:].sum(axis=1) + both[size:, :size].sum(axis=0)
+        )
+        self._size, self._reach = size, pencil.symbolic and Reach(pencil.symbolic, rim)
+        inward = sp.csr_array(E[rim, size:] + 1j * A[rim, size:])
+        outward = sp.csr_array(E[size:, rim] + 1j * A[size:, rim])
 
-        def at(s: complex) -> tuple[Any, Sparse, Sparse]:
-            return pencil.factor(s), s * inward[0] - inward[1], s * outward[0] - outward[1]
+        def tie(M: Sparse, s: complex) -> Sparse:
+            return sp.csr_array((s * M.data.real - M.data.imag, M.indices, M.indptr), M.shape)
+
+        def at(s: complex) -> tuple[Solve, LDU | None, Sparse, Sparse]:
+            return *pencil.factor_with_ldu(s), tie(inward, s), tie(outward, s)
 
         self._at = lru_cache(kept)(at)
 
     def contribution(self, s: complex) -> Complexes:
         """Mbe Mee⁻¹ Meb: what the area takes from the boundary's own block."""
-        solve, inward, outward = self._at(s)
-        return np.asarray(outward @ solve(inward.toarray()))
+        solve, factors, inward, outward = self._at(s)
+        if factors and self._reach:
+            return np.asarray(outward @ self._reach.solve(factors, inward.toarray()))
+        B = np.zeros((self._size, inward.shape[1]), complex)
+        B[self._rim] = inward.toarray()
+        return np.asarray(outward @ solve(B)[self._rim])
 
     def forward(self, s: complex, B: Complexes, transpose: bool) -> Complexes:
         """Mbe Mee⁻¹ B: the area's right-hand side, as the boundary sees it."""
-        solve, inward, outward = self._at(s)
-        return np.asarray((inward.T if transpose else outward) @ solve(B, transpose))
+        solve, _, inward, outward = self._at(s)
+        return np.asarray((inward.T if transpose else outward) @ solve(B, transpose)[self._rim])
 
     def backward(self, s: complex, B: Complexes, boundary: Complexes, transpose: bool) -> Complexes:
         """The area's own variables, Mee⁻¹(B − Meb xb)."""
-        solve, inward, outward = self._at(s)
-        return np.asarray(solve(B - (outward.T if transpose else inward) @ boundary, transpose))
+        solve, _, inward, outward = self._at(s)
+        B = B.astype(complex)
+        B[self._rim] -= (outward.T if transpose else inward) @ boundary
+        return solve(B, transpose)
 
     def transfer(self, s: complex, b: Sparse, boundary: Complexes, c: Sparse) -> Complexes:
         """c times the area's own variables, so that these need not leave it."""

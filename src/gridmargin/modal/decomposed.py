@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import zgetrf, zgetrs
 
 from gridmargin.base.arrays import Array, Complexes, Floats, Sparse
 from gridmargin.base.errors import NoSolutionError, SingularError
@@ -20,6 +21,8 @@ from gridmargin.sparse.pivoting import pivoting_lu
 
 #: A contribution this much larger than the system's own entries leaves too few digits.
 _MAX_GROWTH = 1e7
+#: A core with a larger part of its entries filled is factored faster as a dense matrix.
+_SPARSE = 0.2
 
 
 class DecomposedPencil:
@@ -79,7 +82,14 @@ class DecomposedPencil:
     def _core_solver(self, s: complex, taken: Sparse) -> Any:
         if not len(self.core):
             return lambda B, trans="N": B
-        return pivoting_lu(self.own(s) - taken).solve
+        M = self.own(s) - taken
+        if M.nnz < _SPARSE * len(self.core) ** 2:
+            return pivoting_lu(M).solve
+        lu, pivots, singular = zgetrf(M.toarray(order="F"), overwrite_a=True)
+        if singular:
+            raise SingularError("the matrix is singular")
+        # LAPACK's wrapper shifts the pivots in place, so each thread needs its own.
+        return lambda B, trans="N": zgetrs(lu, pivots.copy(), B, trans=int(trans == "T"))[0]
 
     def factor(self, s: complex) -> Solve:
         """Factor every area, and then the core."""

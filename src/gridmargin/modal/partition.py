@@ -136,7 +136,7 @@ def _by_metis(system: Descriptor, links: Sparse, chosen: Bools, count: int) -> I
     graph = sp.csr_array(upper + upper.T)
     adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
     found = pymetis.part_graph(count, adjacency, vweights=np.bincount(node), recursive=True)[1]
-    return np.take(found, node) + 1
+    return np.asarray(np.take(found, node) + 1)
 
 
 def _separator(links: Sparse, part: Ints) -> Bools:

@@ -49,29 +49,35 @@ class WholePencil:
             (both.indices, both.indptr),
         )
         n, columns = both.shape[0], expand(both.indptr)
-        self._symbolic = None
+        self.symbolic = None
         if np.count_nonzero(both.indices == columns) == n > 0:
-            self._symbolic = analyse(n, both.indices, columns)
-            self._slots = self._symbolic.slots(both.indices, columns)
+            self.symbolic = analyse(n, both.indices, columns)
+            self._slots = self.symbolic.slots(both.indices, columns)
             self._entries = np.arange(both.nnz, dtype=np.int32)
         self._probe = np.random.default_rng(0).uniform(1, 2, n) + 0j
 
     def factor(self, s: complex) -> Solve:
         """Factor sE − A."""
+        return self.factor_with_ldu(s)[0]
+
+    def factor_with_ldu(self, s: complex) -> tuple[Solve, LDU | None]:
+        """Also the factors themselves, if diagonal pivots held."""
         n = len(self._probe)
         M = sp.csc_array((complex(s) * self._e - self._a, *self._pattern), (n, n))
-        if self._symbolic:
-            factors = LDU(self._symbolic)
+        if self.symbolic:
+            factors = LDU(self.symbolic)
             if not factors.factor(M.data, self._entries, self._slots, guarded=False):
                 with np.errstate(all="ignore"):
                     x = factors.solve(self._probe)
                     errors = np.abs(M @ x - self._probe) / (abs(M) @ np.abs(x) + 1)
                 if errors.max() < _ACCEPTED:
-                    return factors.solve_many
+                    return factors.solve_many, factors
         lu = pivoting_lu(M)
-        return lambda B, transpose=False: lu.solve(
-            np.asarray(B, complex), "T" if transpose else "N"
-        )
+
+        def solve(B: Array, transpose: bool = False) -> Complexes:
+            return np.asarray(lu.solve(np.asarray(B, complex), "T" if transpose else "N"))
+
+        return solve, None
 
     def transfer(self, s: complex, b: Floats, c: Floats) -> complex:
         """c (sE − A)⁻¹ b."""

@@ -69,6 +69,43 @@ class LDU:
         return X[self.symbolic.rank, :width]
 
 
+class Reach:
+    """For right-hand sides that are zero outside a few rows, where only those rows of the solution
+    are wanted. Both solves then stay on the elimination tree's paths from them to the root."""
+
+    def __init__(self, symbolic: Symbolic, rows: Ints) -> None:
+        colptr, row = symbolic.pattern.colptr, symbolic.pattern.row
+        reached, counts, front = (
+            np.zeros(len(colptr) - 1, bool),
+            np.diff(colptr),
+            symbolic.rank[rows],
+        )
+        while len(front):
+            reached[front] = True
+            parents = row[colptr[front[counts[front] > 1]] + 1]
+            front = np.unique(parents[~reached[parents]])
+        self._columns, self._entries = (
+            np.flatnonzero(reached),
+            np.flatnonzero(np.repeat(reached, counts)),
+        )
+        local = (np.cumsum(reached) - 1).astype(np.int32)
+        self._rows = local[symbolic.rank[rows]]
+        self._pattern = symbolic.pattern._replace(
+            colptr=np.append(0, np.cumsum(counts[reached])).astype(np.int32),
+            row=local[row[self._entries]],
+        )
+
+    def solve(self, factors: LDU, B: Complexes) -> Complexes:
+        """Those rows of A⁻¹ B, given those rows of B."""
+        width = B.shape[1]
+        X = np.zeros((len(self._columns), width + width % 2), complex)
+        X[self._rows, :width] = B
+        values = factors.values.view(complex).reshape(-1, 2).take(self._entries, axis=0).ravel()
+        parts = self._pattern, values, factors.reciprocals[self._columns]
+        _solve_many(*parts, 0, X.shape[1] // 2, X.view(float).ravel())
+        return X[self._rows, :width]
+
+
 @kernel
 def _scatter(data: Complexes, entries: Ints, slots: Ints, values: Complexes) -> None:
     for t in range(len(slots)):
