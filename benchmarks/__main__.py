@@ -6,7 +6,16 @@ import os
 import platform
 import warnings
 
-SUITES = ("thevenin", "power_flow", "command", "reading", "reduction", "modes", "decomposition")
+SUITES = (
+    "thevenin",
+    "power_flow",
+    "command",
+    "reading",
+    "reduction",
+    "modes",
+    "decomposition",
+    "iterative",
+)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}")

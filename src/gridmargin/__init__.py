@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from gridmargin.formats.cases import read
     from gridmargin.grid.model import Grid
     from gridmargin.modal.system import LinearSystem
+    from gridmargin.sparse.preconditioners import preconditioner
+    from gridmargin.sparse.spai import spai
     from gridmargin.studies.assess import assess
     from gridmargin.studies.compare import compare
     from gridmargin.studies.power_flow import power_flow
@@ -43,8 +45,10 @@ __all__ = [
     "kron_reduce",
     "linearize",
     "power_flow",
+    "preconditioner",
     "read",
     "reduce",
+    "spai",
 ]
 
 _HOMES = {
@@ -56,8 +60,10 @@ _HOMES = {
     "kron_reduce": "thevenin.kron",
     "linearize": "dynamics.linearize",
     "power_flow": "studies.power_flow",
+    "preconditioner": "sparse.preconditioners",
     "read": "formats.cases",
     "reduce": "studies.reduce",
+    "spai": "sparse.spai",
 }
 
 

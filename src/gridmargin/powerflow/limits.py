@@ -1,13 +1,14 @@
 """Reactive limits: holding generators at them, and releasing them again."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gridmargin.base.arrays import Floats, Ints, sum_by
 from gridmargin.base.errors import InputError, NoSolutionError, named
 from gridmargin.powerflow.equations import Equations, Point
-from gridmargin.powerflow.newton import TOLERANCE, LinearSolver, direct, newton
+from gridmargin.powerflow.newton import TOLERANCE, LinearSolver, StepError, direct, newton
 
 #: How far, in per unit, a limit or a set point must be passed before a bus changes its state.
 BAND = 1e-7
@@ -21,7 +22,8 @@ class Solution:
 
     equations: Equations
     point: Point
-    iterations: int
+    #: The linear solver's report on each Newton step that led here.
+    steps: tuple[Any, ...]
     notes: tuple[str, ...] = ()
 
 
@@ -57,7 +59,7 @@ def enforce_limits(
     All switch at once. If that leaves no solution, the worse half is tried, and so on.
     A node that keeps switching stays at its limit; `limit_notes` reports it.
     """
-    equations, point, iterations = solution.equations, solution.point, solution.iterations
+    equations, point, taken = solution.equations, solution.point, solution.steps
     grid, schedule = equations.grid, equations.schedule
     crossed = ~(schedule.q_min <= schedule.q_max) | (schedule.q_min == np.inf)
     crossed = (crossed | (schedule.q_max == -np.inf)) & ~grid._roles.reference
@@ -71,7 +73,7 @@ def enforce_limits(
         past, beyond = excess(equations, point)
         due = np.flatnonzero((past > BAND) & ((beyond != 0) | (releases < _MAX_RELEASES)))
         if not len(due):
-            return Solution(equations, point, iterations, solution.notes)
+            return Solution(equations, point, taken, solution.notes)
         due = due[np.argsort(-past[due], kind="stable")]
         while True:
             limits = equations.limits.copy()
@@ -80,6 +82,8 @@ def enforce_limits(
             try:
                 point, steps = newton(trial, trial.start(point.vm, point.va), linear, tolerance)
                 break
+            except StepError:
+                raise
             except NoSolutionError as error:
                 if len(due) == 1:
                     where = named("bus", grid.bus_ids[due])
@@ -88,7 +92,7 @@ def enforce_limits(
                     ) from None
                 due = due[: len(due) // 2]
         releases[due] += beyond[due] == 0
-        equations, iterations = trial, iterations + steps
+        equations, taken = trial, taken + steps
     raise NoSolutionError(f"{grid.name}: the reactive limits did not settle")
 
 

@@ -1,6 +1,6 @@
 """Newton's method on the power-flow equations."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,31 +14,35 @@ MAX_ITERATIONS = 25
 _RUNAWAY = 1e14
 
 
+class StepError(NoSolutionError):
+    """The linear solver failed. That says nothing of the grid, so no other start is tried."""
+
+
 class LinearSolver(Protocol):
     """How Newton's method gets its step."""
 
-    def __call__(self, equations: Equations, point: Point, mismatch: Floats) -> Floats:
-        """The solution of J(point) step = mismatch."""
+    def __call__(self, equations: Equations, point: Point, mismatch: Floats) -> tuple[Floats, Any]:
+        """The solution of J(point) step = mismatch, and any report on it."""
 
 
-def direct(equations: Equations, point: Point, mismatch: Floats) -> Floats:
+def direct(equations: Equations, point: Point, mismatch: Floats) -> tuple[Floats, None]:
     """The Newton step by a fresh factorization."""
-    step: Floats = equations.factor(point).solve(mismatch)
-    return step
+    return equations.factor(point).solve(mismatch), None
 
 
 def newton(
     equations: Equations, point: Point, linear: LinearSolver = direct, tolerance: float = TOLERANCE
-) -> tuple[Point, int]:
-    """The solution, and the number of steps to it. Raises `NoSolutionError` if none is found."""
+) -> tuple[Point, tuple[Any, ...]]:
+    """The solution, and a report on each step. Raises `NoSolutionError` if none is found."""
     closest, smallest = np.zeros(equations.free.size), np.inf
+    reports: list[Any] = []
     cause = f"no convergence in {MAX_ITERATIONS} Newton steps"
     with np.errstate(all="ignore"):
         for steps in range(MAX_ITERATIONS + 1):
             mismatch = equations.mismatch(point)
             size = (np.abs(mismatch) - equations.noise).max()
             if size < tolerance:
-                return point, steps
+                return point, tuple(reports)
             if size < smallest or steps == 0:
                 closest, smallest = mismatch, size
             if not size < _RUNAWAY:
@@ -46,10 +50,12 @@ def newton(
                 break
             if steps < MAX_ITERATIONS:
                 try:
-                    point = equations.moved(point, linear(equations, point, mismatch))
+                    step, report = linear(equations, point, mismatch)
                 except SingularError:
                     cause = "the Jacobian is singular"
                     break
+                point = equations.moved(point, step)
+                reports.append(report)
     raise _failure(equations, closest, cause)
 
 

@@ -7,7 +7,7 @@ from gridmargin.base.errors import InputError, NoSolutionError, named, require_c
 from gridmargin.grid.model import Grid
 from gridmargin.powerflow.equations import Equations
 from gridmargin.powerflow.limits import Solution, enforce_limits, limit_notes
-from gridmargin.powerflow.newton import TOLERANCE, LinearSolver, direct, newton
+from gridmargin.powerflow.newton import TOLERANCE, LinearSolver, StepError, direct, newton
 from gridmargin.powerflow.schedule import make_schedule
 from gridmargin.powerflow.start import STARTS, linear_estimate, starting_voltages
 
@@ -37,12 +37,14 @@ def solve(
     solution: Solution | None
     try:
         solution = Solution(equations, *newton(equations, point, linear, tolerance))
+    except StepError:
+        raise
     except NoSolutionError:
         if not (solution := _second_attempt(equations, start, linear, tolerance)):
             raise
     else:
         # A case that stores an unusual solution means it; one that Newton wandered to is suspect.
-        if solution.iterations > 2 and voltage_notes(grid, solution.point.voltage):
+        if len(solution.steps) > 2 and voltage_notes(grid, solution.point.voltage):
             other = _second_attempt(equations, start, linear, tolerance)
             if other and not voltage_notes(grid, other.point.voltage):
                 solution = other

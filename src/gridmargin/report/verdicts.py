@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridmargin.base.errors import counted
+from gridmargin.base.errors import counted, listing
 from gridmargin.base.result import Result, columns_of
 from gridmargin.report.digest import Digest, Excerpt, first_rows
 
@@ -53,6 +53,12 @@ def _power_flow(result: Result) -> Digest:
         f"Voltages run from {summary['vm_min']:.4f} pu at bus {summary['vm_min_bus']} "
         f"to {summary['vm_max']:.4f} pu at bus {summary['vm_max_bus']}.",
     ]
+    if summary["solver"] == "gmres" and summary["iterations"]:
+        verdict.append(
+            f"GMRES iterations in each step: {listing(summary['linear_iterations'], 30)}. "
+            f"Preconditioner {summary['preconditioner']}: {summary['nonzeros']:,} non-zeros, "
+            f"{counted(summary['setups'], 'set-up')} in {summary['setup_ms']:.0f} ms."
+        )
     names = "bus name vm va_deg p q q_limit"
     return Digest(verdict, [first_rows("Lowest voltages", columns, names, columns["vm"])])
 

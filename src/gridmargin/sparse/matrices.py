@@ -10,10 +10,10 @@ from gridmargin.base.errors import InputError, listing
 from gridmargin.sparse.jit import kernel
 
 
-def square_csc(matrix: Any, name: str) -> Sparse:
+def square_csc(matrix: Any, name: str, keep_real: bool = False) -> Sparse:
     """`matrix` as a complex CSC array with sorted entries and no duplicates. Zeros are kept."""
     try:
-        out = sp.csc_array(matrix, dtype=complex)
+        out = sp.csc_array(matrix, dtype=float if keep_real and np.isrealobj(matrix) else complex)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not a matrix of numbers: {error}") from error
     if out.shape[0] != out.shape[1]:
