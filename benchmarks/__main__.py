@@ -15,6 +15,8 @@ SUITES = (
     "modes",
     "decomposition",
     "iterative",
+    "screening",
+    "monitoring",
 )
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -24,8 +24,11 @@ if TYPE_CHECKING:
     from gridmargin.sparse.spai import spai
     from gridmargin.studies.assess import assess
     from gridmargin.studies.compare import compare
+    from gridmargin.studies.limit import loading_limit
+    from gridmargin.studies.monitor import Monitor
     from gridmargin.studies.power_flow import power_flow
     from gridmargin.studies.reduce import reduce
+    from gridmargin.studies.screen import screen
     from gridmargin.thevenin.equivalents import Thevenin
     from gridmargin.thevenin.kron import kron_reduce
 
@@ -37,6 +40,7 @@ __all__ = [
     "GridMarginWarning",
     "InputError",
     "LinearSystem",
+    "Monitor",
     "NoSolutionError",
     "SingularError",
     "Thevenin",
@@ -44,25 +48,30 @@ __all__ = [
     "compare",
     "kron_reduce",
     "linearize",
+    "loading_limit",
     "power_flow",
     "preconditioner",
     "read",
     "reduce",
+    "screen",
     "spai",
 ]
 
 _HOMES = {
     "Grid": "grid.model",
     "LinearSystem": "modal.system",
+    "Monitor": "studies.monitor",
     "Thevenin": "thevenin.equivalents",
     "assess": "studies.assess",
     "compare": "studies.compare",
     "kron_reduce": "thevenin.kron",
     "linearize": "dynamics.linearize",
+    "loading_limit": "studies.limit",
     "power_flow": "studies.power_flow",
     "preconditioner": "sparse.preconditioners",
     "read": "formats.cases",
     "reduce": "studies.reduce",
+    "screen": "studies.screen",
     "spai": "sparse.spai",
 }
 

@@ -33,13 +33,16 @@ def records(columns: Mapping[str, Array]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
-    """Rows with the same keys, as columns. Text, and columns that hold None, stay objects."""
-    columns = {key: [row[key] for row in rows] for key in rows[0]}
-    return {
-        key: np.array(values, object if isinstance(values[0], str) else None)
-        for key, values in columns.items()
-    }
+def columns_of(rows: Sequence[Mapping[str, Any]], keys: Sequence[str] = ()) -> dict[str, Array]:
+    """Rows with the same keys, as columns. None is NaN among floats, and stays among others."""
+
+    def column(values: list[Any]) -> Array:
+        kinds = set(map(type, values))
+        if kinds <= {float, np.float64, type(None)}:
+            return np.array(values, float)
+        return np.array(values, object if str in kinds else None)
+
+    return {key: column([row[key] for row in rows]) for key in keys or rows[0]}
 
 
 class Result:

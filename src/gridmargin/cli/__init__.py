@@ -17,14 +17,17 @@ from gridmargin.cli.assess import assess
 from gridmargin.cli.bar import bar
 from gridmargin.cli.bode import bode
 from gridmargin.cli.compare import compare
+from gridmargin.cli.limit import limit
 from gridmargin.cli.modes import modes
+from gridmargin.cli.monitor import monitor
 from gridmargin.cli.powerflow import powerflow
 from gridmargin.cli.reduce import reduce
+from gridmargin.cli.screen import screen
 from gridmargin.cli.step import step
 
 
 @click.group(
-    commands=[assess, bode, compare, modes, powerflow, reduce, step],
+    commands=[assess, bode, compare, limit, modes, monitor, powerflow, reduce, screen, step],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(gm.__version__, prog_name="gridmargin")

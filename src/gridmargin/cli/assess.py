@@ -14,6 +14,7 @@ from gridmargin.cli import shared
 @shared.loads
 @shared.state
 @shared.start
+@click.option("--limit", is_flag=True, help="Add the true margin, as the limit command finds it.")
 @click.option("--explain", type=int, metavar="BUS", help="List what makes up this bus's Vth.")
 @shared.choice("--method", "selected-inversion factor-solve coefficients", "How Zth is found.")
 @shared.choice("--factorization", "native klu umfpack superlu ilu", "For the last two methods.")

@@ -4,6 +4,7 @@ import functools
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -89,20 +90,31 @@ def _same_file(a: str, b: str) -> bool:
     return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)
 
 
+def warn(notes: list[str]) -> None:
+    """Print warnings to standard error."""
+    from gridmargin.report.digest import printable
+
+    for note in notes:
+        click.echo(f"warning: {printable(note)}", err=True)
+
+
 def show(result: "Result", as_json: bool) -> None:
     """Print the warnings to standard error, and the digest or the JSON to standard output."""
-    from gridmargin.report.digest import printable
     from gridmargin.report.export import to_json
     from gridmargin.report.verdicts import digest
 
-    for note in result.warnings:
-        click.echo(f"warning: {printable(note)}", err=True)
+    warn(result.warnings)
     click.echo(to_json(result) if as_json else str(digest(result)))
 
 
 json_flag = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
 )
+
+
+def once_written(action: Callable[[], None]) -> None:
+    """Do something when the running command's files are safely written."""
+    click.get_current_context().meta["once written"] = action
 
 
 def reporting(command: Callable[..., "Result"]) -> Callable[..., None]:
@@ -118,6 +130,8 @@ def reporting(command: Callable[..., "Result"]) -> Callable[..., None]:
         result = command(**arguments)
         if out:
             write_csv(result, out)
+        with suppress(OSError):
+            click.get_current_context().meta.get("once written", lambda: None)()
         show(result, as_json)
 
     return wrapped

@@ -1,13 +1,17 @@
 """Reading a file as people save it: any common encoding, any line ending."""
 
 import codecs
+import io
 import logging
 import os
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from gridmargin.base.errors import InputError
 
 MAX_BYTES = 2**30
+MAX_LINE = 2**27
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -84,3 +88,20 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if text.isspace():
         raise InputError(f"{path}: the file is empty")
     return text
+
+
+def stream_lines(source: str | os.PathLike[str]) -> Iterator[str]:
+    """The lines of a file of any size, or of standard input for "-", each as soon as it is whole.
+
+    What cannot be decoded is replaced, and a line past the limit comes in pieces; either spoils
+    that line alone.
+    """
+    try:
+        with open(
+            sys.stdin.fileno() if source == "-" else source, "rb", closefd=source != "-"
+        ) as raw:
+            text = io.TextIOWrapper(raw, encoding_of(raw.peek(200)), "replace")
+            while line := text.readline(MAX_LINE):
+                yield line.rstrip("\n\x1a")
+    except OSError as error:
+        raise InputError(f"{source}: cannot read: {error.strerror or error}") from error

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse, sum_by
+from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse
 from gridmargin.grid.tables import Branches
+from gridmargin.sparse.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,11 @@ class Network:
     #: Symbolic analyses of this pattern, which the layers above keep here.
     analyses: dict[Any, Any] = field(default_factory=dict)
 
-    def values(self, closed: Bools, shunt: Complexes) -> Complexes:
-        """Y's entries with these branches closed and these admittances from bus to ground."""
-        data = sum_by(self.stamp_entries.ravel(), (self.stamps * closed).ravel(), len(self.indices))
-        np.add.at(data, self.diagonal[self.node], shunt)
+    def values(self, closed: Bools, shunt: Complexes, load: Complexes) -> Complexes:
+        """Y's entries with these branches closed, these admittances from bus to ground, and loads
+        that draw these powers at 1 pu."""
+        data = np.zeros(len(self.indices), complex)
+        _add(self.stamp_entries, self.stamps, closed, self.diagonal, self.node, shunt, load, data)
         return data
 
     def matrix(self, values: Complexes) -> Sparse:
@@ -78,3 +80,22 @@ def make_network(node: Ints, branches: Branches) -> Network:
         stamps=stamps,
         stamp_entries=stamp_entries,
     )
+
+
+@kernel
+def _add(
+    entries: Ints,
+    stamps: Complexes,
+    closed: Bools,
+    diagonal: Ints,
+    node: Ints,
+    shunt: Complexes,
+    load: Complexes,
+    data: Complexes,
+) -> None:
+    for term in range(4):
+        for branch in range(len(closed)):
+            if closed[branch]:
+                data[np.uint64(entries[term, branch])] += stamps[term, branch]
+    for bus in range(len(node)):
+        data[np.uint64(diagonal[np.uint64(node[bus])])] += shunt[bus] + load[bus].conjugate()

@@ -77,7 +77,7 @@ class Grid:
 
     def _joined_by(self, chosen: Bools) -> Ints:
         branches = self._branches
-        return components(len(self._buses), branches.from_bus[chosen], branches.to_bus[chosen])
+        return components(len(self._buses), branches.from_bus, branches.to_bus, chosen)
 
     @cached_property
     def _network(self) -> Network:
@@ -87,12 +87,15 @@ class Grid:
     @cached_property
     def _values(self) -> Complexes:
         buses = self._buses
-        return self._network.values(self._closed, buses.shunt + np.conj(buses.load_admittance))
+        return self._network.values(self._closed, buses.shunt, buses.load_admittance)
+
+    @cached_property
+    def _island(self) -> Ints:
+        return self._joined_by(self._closed)
 
     @cached_property
     def _roles(self) -> Roles:
-        island = self._joined_by(self._closed)
-        return assign_roles(self._buses, self._generators, self._network.node, island)
+        return assign_roles(self._buses, self._generators, self._network.node, self._island)
 
     def _completed(self, voltage: Complexes, unknown: Bools) -> Complexes:
         """`voltage`, with the values at `unknown` nodes that make them inject no current."""

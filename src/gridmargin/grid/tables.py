@@ -1,7 +1,8 @@
 """The equipment of a grid: one array per quantity, per unit on the system base, in radians."""
 
+import copy
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -33,6 +34,12 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.line)
+
+    def with_column(self, name: str, values: Array) -> Self:
+        """The table with one column replaced by a read-only array, and no check of the others."""
+        changed = copy.copy(self)
+        object.__setattr__(changed, name, values)
+        return changed
 
 
 T = TypeVar("T", bound=Table)

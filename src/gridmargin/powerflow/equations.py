@@ -55,9 +55,9 @@ class Equations:
         network, roles = grid._network, grid._roles
         self._layout = grid._analysis("jacobian", lambda: _analyse(grid))
         self._y = grid._values[network.mirror]
-        self._limit_power = np.zeros(len(limits), complex)
-        self._limit_power.imag[limits > 0] = schedule.q_max[limits > 0]
-        self._limit_power.imag[limits < 0] = schedule.q_min[limits < 0]
+        self.limit_power = np.zeros(len(limits), complex)
+        self.limit_power.imag[limits > 0] = schedule.q_max[limits > 0]
+        self.limit_power.imag[limits < 0] = schedule.q_min[limits < 0]
 
         active = np.flatnonzero(roles.regulating & (limits == 0))
         target = roles.target[active]
@@ -112,7 +112,7 @@ class Equations:
 
     def mismatch(self, point: Point) -> Floats:
         """F, with zeros for held values."""
-        f = self.rows(point.injection - self.schedule.at(point.vm) - self._limit_power)
+        f = self.rows(point.injection - self.schedule.at(point.vm) - self.limit_power)
         if self._controls:
             _, C, d = self._controls
             f += C @ np.repeat(point.vm, 2) - d

@@ -1,6 +1,6 @@
 """What the equipment at each node injects, draws and can give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,15 @@ class Schedule:
     @cached_property
     def _constant(self) -> bool:
         return not (self.current.any() or self.admittance.any())
+
+    def plus(self, times: float, growth: "Schedule") -> "Schedule":
+        """This schedule with `times` another's injections added, and the same limits."""
+        return replace(
+            self,
+            power=self.power + times * growth.power,
+            current=self.current + times * growth.current,
+            admittance=self.admittance + times * growth.admittance,
+        )
 
     def at(self, vm: Floats) -> Complexes:
         """The scheduled injection at these voltages."""

@@ -4,6 +4,8 @@ import csv
 import io
 import json
 import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from gridmargin.base.files import replacing
@@ -39,3 +41,17 @@ def write_csv(result: Result, path: str | os.PathLike[str]) -> None:
     text = buffer.getvalue()
     with replacing(path) as stream:
         stream.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
+
+
+@contextmanager
+def streaming_csv(path: str | os.PathLike[str]) -> Iterator[Callable[[Mapping[str, Any]], None]]:
+    """A function that writes one more row. Lists in it are joined by semicolons."""
+    with replacing(path) as stream:
+
+        def write(record: Mapping[str, Any]) -> None:
+            buffer = io.StringIO()
+            cells = [as_text("; ".join(v) if isinstance(v, list) else v) for v in record.values()]
+            csv.writer(buffer).writerows([cells] if stream.tell() else [list(record), cells])
+            stream.write(buffer.getvalue().encode("utf-8", "replace"))
+
+        yield write

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridmargin.base.errors import counted, listing
 from gridmargin.base.result import Result, columns_of
-from gridmargin.report.digest import Digest, Excerpt, first_rows
+from gridmargin.report.digest import Digest, Excerpt, first_rows, printable
 
 
 def digest(result: Result) -> Digest:
@@ -44,6 +44,85 @@ def _worst_indices(summary: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def _margin(summary: Mapping[str, Any]) -> list[str]:
+    if "max_loading" not in summary:
+        return []
+    return [
+        f"The grid collapses at {summary['max_loading']:.4f} times the load: "
+        f"a margin of {summary['margin_mw']:,.1f} MW."
+    ]
+
+
+def _limit(result: Result) -> Digest:
+    summary, cause = result.summary, "the nose of the PV curve"
+    if summary["limit_bus"] is not None:
+        cause = f"the reactive limit at bus {summary['limit_bus']}"
+    verdict = [
+        f"{_size(summary)}; {summary['load_mw']:,.1f} MW of load grows.",
+        *_margin(summary),
+        f"It ends at {cause}. There:",
+        *_worst_indices(summary),
+    ]
+    names = "loading load_mw vm_min vm_min_bus l_thevenin l_classic angle_margin_pct"
+    return Digest(
+        verdict, [Excerpt("Critical buses", result._more["critical"]), _samples(result, names)]
+    )
+
+
+def _screening(result: Result) -> Digest:
+    summary, columns = result.summary, result._columns
+    verdict = [
+        f"{_size(summary)}.",
+        f"{counted(summary['outages'], 'outage')}: {summary['solved']:,} solved, "
+        f"{summary['islanded']:,} islanded, {summary['diverged']:,} diverged.",
+        "Before any outage:",
+        *_worst_indices(summary["base_case"]),
+        summary["note"],
+    ]
+    names = "outage from_bus to_bus status vm_min l_thevenin l_classic angle_margin_pct"
+    names += " max_loading" if "max_loading" in columns else ""
+    rank, cut = (
+        1.0 * columns["rank"],
+        columns["cut_off_load_mw"] + abs(columns["cut_off_generation_mw"]),
+    )
+    splits = "outage cut_off_buses cut_off_load_mw cut_off_generation_mw"
+    excerpts = [
+        first_rows(f"Worst outages, by {summary['rank_by']}", columns, names, rank),
+        first_rows(
+            "Largest parts cut off",
+            columns,
+            splits,
+            np.where(columns["cut_off_buses"], -cut, np.nan),
+        ),
+    ]
+    return Digest(verdict, excerpts)
+
+
+def frame_line(frame: Mapping[str, Any]) -> str:
+    """One frame of a stream, on one line."""
+    parts = [f"frame {frame['frame']}" + ("" if frame["time"] is None else f" at {frame['time']}")]
+    parts += [
+        f"{name} {frame[name]:.3f} (bus {frame[name + '_bus']})"
+        for name in ("vm_min", "l_thevenin", "l_classic", "angle_margin_pct")
+        if frame[name] is not None
+    ]
+    for word, key in ("event:", "events"), ("ALARM:", "alarms"), ("cleared:", "cleared"):
+        parts += [f"{word} {', '.join(frame[key])}"] if frame[key] else []
+    return printable("  ".join(parts + ([f"BAD: {frame['error']}"] if frame["error"] else [])))
+
+
+def _trend(result: Result) -> Digest:
+    summary = result.summary
+    verdict = [
+        f"{summary['case']}: {counted(summary['frames'], 'frame')}, {summary['bad_frames']:,} bad; "
+        f"{counted(summary['alarms_raised'], 'alarm')} raised. Over them all:",
+        *_worst_indices(summary),
+        summary["note"],
+    ]
+    latest = {key: values[-10:] for key, values in result._more["events"].items()}
+    return Digest(verdict, [Excerpt("Latest events", latest)])
+
+
 def _power_flow(result: Result) -> Digest:
     summary, columns = result.summary, result._columns
     verdict = [
@@ -71,6 +150,7 @@ def _assessment(result: Result) -> Digest:
         f"{_size(summary)}, {counted(summary['sources'], 'source')}; loads as {summary['loads']}s.",
         *_worst_indices(summary),
         summary["note"],
+        *_margin(summary),
     ]
     loads = first_rows(
         "Load buses nearest voltage instability",
@@ -167,11 +247,13 @@ def _modes(result: Result) -> Digest:
     return Digest(verdict, excerpts)
 
 
-def _samples(result: Result) -> Excerpt:
+def _samples(result: Result, names: str = "") -> Excerpt:
     count = len(next(iter(result._columns.values())))
     rows = np.unique(np.linspace(0, count - 1, 11).round().astype(int))
     title = f"{len(rows)} of {counted(count, 'point')}"
-    return Excerpt(title, {key: values[rows] for key, values in result._columns.items()})
+    return Excerpt(
+        title, {key: result._columns[key][rows] for key in names.split() or result._columns}
+    )
 
 
 def _bode(result: Result) -> Digest:
@@ -201,6 +283,9 @@ def _step(result: Result) -> Digest:
 _DIGESTS: dict[str, Callable[[Any], Digest]] = {
     "PowerFlow": _power_flow,
     "Assessment": _assessment,
+    "LoadingLimit": _limit,
+    "Screening": _screening,
+    "Trend": _trend,
     "Modes": _modes,
     "FrequencyResponse": _bode,
     "StepResponse": _step,

@@ -22,6 +22,7 @@ class BlockLU:
     def __init__(self, symbolic: Symbolic) -> None:
         self.symbolic = symbolic
         self.values = empty_quads(2 * symbolic.entries)
+        self.columns = np.arange(len(symbolic.order), dtype=np.int32)
 
     def factor(self) -> bool:
         """Factor in place. False means a weak pivot: the factors must not be used."""
@@ -30,7 +31,8 @@ class BlockLU:
     def solve(self, b: Floats) -> Floats:
         """x with A x = b. Items 2i and 2i + 1 belong to block row i."""
         x = np.empty_like(b)
-        _solve(self.symbolic.pattern, self.symbolic.order, self.values, b, np.empty_like(b), x)
+        parts = self.symbolic.pattern, self.symbolic.order, self.values, self.columns
+        _solve(*parts, b, np.empty_like(b), x)
         return x
 
 
@@ -72,26 +74,43 @@ def _factor(pattern: Pattern, values: Floats) -> bool:
 
 
 @kernel
-def _solve(pattern: Pattern, order: Ints, values: Floats, b: Floats, y: Floats, x: Floats) -> None:
-    colptr, row = pattern.colptr, pattern.row
-    n = len(order)
-    for k in range(n):
+def _solve(
+    pattern: Pattern, order: Ints, values: Floats, columns: Ints, b: Floats, y: Floats, x: Floats
+) -> None:
+    for k in range(len(order)):
         y[2 * k], y[2 * k + 1] = b[2 * order[k]], b[2 * order[k] + 1]
-    for k in range(n):
-        u, v = y[2 * k], y[2 * k + 1]
+    forward(pattern, values, columns, y)
+    backward(pattern, values, columns, y)
+    for k in range(len(order)):
+        x[2 * order[k]], x[2 * order[k] + 1] = y[2 * k], y[2 * k + 1]
+
+
+@kernel
+def forward(pattern: Pattern, values: Floats, columns: Ints, y: Floats) -> None:
+    """y ← L⁻¹y, over rising `columns` that hold every path up the elimination tree from them."""
+    colptr, row = pattern.colptr, pattern.row
+    for t in range(len(columns)):
+        k = at(columns, t)
+        u, v = y[np.uint64(2 * k)], y[np.uint64(2 * k + 1)]
         for p in range(at(colptr, k) + 1, at(colptr, k + 1)):
             e, f, g, h = lanes(load(values, 2 * p))
             i = np.uint64(2 * at(row, p))
             y[i] -= e * u + f * v
             y[i + np.uint64(1)] -= g * u + h * v
-    for k in range(n - 1, -1, -1):
-        u, v = y[2 * k], y[2 * k + 1]
+
+
+@kernel
+def backward(pattern: Pattern, values: Floats, columns: Ints, y: Floats) -> None:
+    """y ← U⁻¹y, on such `columns`."""
+    colptr, row = pattern.colptr, pattern.row
+    for t in range(len(columns) - 1, -1, -1):
+        k = at(columns, t)
+        u, v = y[np.uint64(2 * k)], y[np.uint64(2 * k + 1)]
         for p in range(at(colptr, k) + 1, at(colptr, k + 1)):
             e, f, g, h = lanes(load(values, 2 * p + 1))
             i = np.uint64(2 * at(row, p))
-            s, t = y[i], y[i + np.uint64(1)]
-            u -= e * s + f * t
-            v -= g * s + h * t
+            a, m = y[i], y[i + np.uint64(1)]
+            u -= e * a + f * m
+            v -= g * a + h * m
         e, f, g, h = lanes(load(values, 2 * at(colptr, k)))
-        x[2 * order[k]] = y[2 * k] = e * u + f * v
-        x[2 * order[k] + 1] = y[2 * k + 1] = g * u + h * v
+        y[np.uint64(2 * k)], y[np.uint64(2 * k + 1)] = e * u + f * v, g * u + h * v

@@ -75,19 +75,9 @@ class Reach:
 
     def __init__(self, symbolic: Symbolic, rows: Ints) -> None:
         colptr, row = symbolic.pattern.colptr, symbolic.pattern.row
-        reached, counts, front = (
-            np.zeros(len(colptr) - 1, bool),
-            np.diff(colptr),
-            symbolic.rank[rows],
-        )
-        while len(front):
-            reached[front] = True
-            parents = row[colptr[front[counts[front] > 1]] + 1]
-            front = np.unique(parents[~reached[parents]])
-        self._columns, self._entries = (
-            np.flatnonzero(reached),
-            np.flatnonzero(np.repeat(reached, counts)),
-        )
+        self._columns, counts = symbolic.paths(rows), np.diff(colptr)
+        reached = np.isin(np.arange(len(counts)), self._columns)
+        self._entries = np.flatnonzero(np.repeat(reached, counts))
         local = (np.cumsum(reached) - 1).astype(np.int32)
         self._rows = local[symbolic.rank[rows]]
         self._pattern = symbolic.pattern._replace(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridmargin.base.arrays import Ints, Sparse
+from gridmargin.base.arrays import Bools, Ints, Sparse
 from gridmargin.base.errors import InputError, listing
 from gridmargin.sparse.jit import kernel
 
@@ -43,18 +43,22 @@ def positions(values: Any, n: int, name: str) -> Ints:
     return out
 
 
-def components(n: int, a: Ints, b: Ints) -> Ints:
-    """The lowest node of each node's connected component, given the edges a[t] – b[t]."""
+def components(n: int, a: Ints, b: Ints, chosen: Bools | None = None) -> Ints:
+    """The lowest node of each node's connected component, given the `chosen` edges a[t] – b[t]."""
     lowest = np.arange(n)
-    _join(a.astype(np.int64), b.astype(np.int64), lowest)
+    ends = np.asarray(a, np.int64).view(), np.asarray(b, np.int64).view()
+    mask = np.ones(len(a), bool) if chosen is None else chosen.view()
+    for array in *ends, mask:
+        array.flags.writeable = False  # one signature, whichever they were
+    _join(*ends, mask, lowest)
     return lowest
 
 
 @kernel
-def _join(a: Ints, b: Ints, root: Ints) -> None:
+def _join(a: Ints, b: Ints, chosen: Bools, root: Ints) -> None:
     """Union–find. SciPy's csgraph takes ten times as long, which screening would notice."""
     for t in range(len(a)):
-        i, j = a[t], b[t]
+        i, j = a[t], b[t] if chosen[t] else a[t]
         while root[i] != root[j]:
             if root[i] < root[j]:
                 i, j = j, i

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmargin.base.arrays import Ints
+from gridmargin.base.arrays import Bools, Ints
 from gridmargin.base.errors import InputError
 from gridmargin.sparse.jit import kernel
 from gridmargin.sparse.ordering import graph_of, minimum_degree
@@ -63,6 +63,12 @@ class Symbolic:
         out = np.empty(len(rows), np.int32)
         _slots(self.pattern, self.rank[rows], self.rank[columns], out)
         return out
+
+    def paths(self, nodes: Ints) -> Ints:
+        """The columns, rising, on the elimination tree's paths from these nodes to the root."""
+        reached = np.zeros(len(self.order), bool)
+        _climb(self.pattern, self.rank[nodes], reached)
+        return np.flatnonzero(reached).astype(np.int32)
 
 
 def analyse(n: int, rows: Ints, columns: Ints, order: Ints | None = None) -> Symbolic:
@@ -193,6 +199,15 @@ def _postorder(
             place[k] = end[above] - 1
             end[above] -= size[k]
         end[k] = place[k] - size[longest[k]]
+
+
+@kernel
+def _climb(pattern: Pattern, starts: Ints, reached: Bools) -> None:
+    for k in starts:
+        while not reached[k]:
+            reached[k] = True
+            if pattern.colptr[k + 1] - pattern.colptr[k] > 1:
+                k = pattern.row[pattern.colptr[k] + 1]
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridmargin.base.arrays import Bools, Complexes, Sparse
-from gridmargin.base.errors import announce, require_choice
+from gridmargin.base.errors import InputError, announce, require_choice
 from gridmargin.base.result import Result, frame_of
 from gridmargin.formats.state import read_state
 from gridmargin.grid.model import Grid
@@ -15,6 +15,7 @@ from gridmargin.studies.bus_table import by_bus, extreme, size_summary, voltage_
 from gridmargin.studies.equivalents import LOADS, Indices, indices_at
 from gridmargin.studies.estimate import estimate_notes, limited_in, node_voltages
 from gridmargin.studies.explain import contributions
+from gridmargin.studies.limit import margin_of
 from gridmargin.studies.methods import DEFAULT, Method
 
 if TYPE_CHECKING:
@@ -95,6 +96,7 @@ def assess(
     loads: str = "current",
     state: Any = None,
     start: str = "stored",
+    limit: bool = False,
     explain: int | None = None,
     method: str = DEFAULT,
     factorization: str = "native",
@@ -105,12 +107,15 @@ def assess(
 
     `state` replaces the power flow: complex voltages in the order of `grid.bus_ids`, or the path
     of a CSV file. `loads` is "current" or "impedance". With `q_limits`, a generator at a
-    reactive limit counts as a load. `explain` is a bus whose Vth is to be taken apart.
+    reactive limit counts as a load. `limit` adds the true margin to the summary. `explain` is a
+    bus whose Vth is to be taken apart.
 
     `method` may also be "factor-solve", with or without `elimination`, or "coefficients". Those
     two take a `factorization`: "native", "klu", "umfpack", "superlu", or "ilu" with its `drop`.
     """
     require_choice("loads", loads, LOADS)
+    if limit and state is not None:
+        raise InputError("the margin is found from the case's power flow, not from a state")
     chosen = Method(method, factorization, elimination, drop)
     voltage, sources, notes = operating_point(grid, state, start, q_limits)
     indices, equivalents = indices_at(grid, sources, voltage, loads, chosen)
@@ -124,5 +129,7 @@ def assess(
     if explain is not None:
         result._more["contributions"] = contributions(indices, voltage, explain, loads)
         result.summary["explained_bus"] = int(explain)
+    if limit:
+        result.summary |= margin_of(grid, solve(grid, start, q_limits), q_limits)
     announce(notes)
     return result

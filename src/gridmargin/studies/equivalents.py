@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridmargin.base.arrays import Bools, Complexes, Floats, expand, sum_by
+from gridmargin.base.arrays import Bools, Complexes, Floats, Ints, sum_by
 from gridmargin.base.errors import SingularError, named
 from gridmargin.grid.model import Grid
 from gridmargin.studies.bus_table import extreme
@@ -46,12 +46,24 @@ class Indices:
 
     def notes(self) -> list[str]:
         """The warnings that go with the indices."""
-        if not self.doubtful.any():
-            return []
-        return [
-            f"the angle margin does not describe {named('bus', self.grid.bus_ids[self.doubtful])}: "
-            "the machine is past its motoring limit, or its equivalent is not inductive"
-        ]
+        return margin_notes(self.grid.bus_ids[self.doubtful])
+
+
+def margin_notes(doubtful: Ints) -> list[str]:
+    """A warning for the buses whose angle margin means nothing."""
+    if not len(doubtful):
+        return []
+    return [
+        f"the angle margin does not describe {named('bus', doubtful)}: "
+        "the machine is past its motoring limit, or its equivalent is not inductive"
+    ]
+
+
+def coupled_sources(grid: Grid, sources: Bools) -> Ints:
+    """The live sources that have another in their island to lose synchronism with."""
+    at = np.flatnonzero(sources & grid._roles.live)
+    island = grid._roles.island[at]
+    return np.compress(np.bincount(island)[island] > 1, at)
 
 
 def live_values(grid: Grid) -> Complexes:
@@ -59,7 +71,7 @@ def live_values(grid: Grid) -> Complexes:
     network, live = grid._network, grid._roles.live
     if live.all():
         return grid._values
-    values = grid._values * (live[network.indices] & live[expand(network.indptr)])
+    values = grid._values * live[network.indices]  # no closed branch joins live and dead
     values[network.diagonal[~live]] = 1
     return values
 
@@ -140,10 +152,8 @@ def indices_from(
     unloaded: Complexes,
 ) -> Indices:
     """The three indices, given the equivalents and the voltages at no load."""
-    roles = grid._roles
-    at = np.flatnonzero(sources & roles.live)
-    # The only source of an island has nothing to lose synchronism with.
-    vth[at[np.bincount(roles.island[at])[roles.island[at]] == 1]] = 0
+    roles, at = grid._roles, coupled_sources(grid, sources)
+    vth[np.setdiff1d(np.flatnonzero(sources & roles.live), at)] = 0
     margin, doubtful = np.full(len(voltage), np.nan), np.zeros(len(voltage), bool)
     margin[at], doubtful[at] = angle_margin(voltage[at], vth[at], zth[at])
     at_loads = np.where(roles.live & ~sources, voltage, np.nan)

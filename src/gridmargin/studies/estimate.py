@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gridmargin.base.arrays import Bools, Complexes
+from gridmargin.base.arrays import Bools, Complexes, Ints
 from gridmargin.base.errors import InputError, named
 from gridmargin.grid.model import Grid
 from gridmargin.powerflow.schedule import make_schedule
@@ -66,17 +66,28 @@ def limited_in(grid: Grid, voltage: Complexes) -> Bools:
     return roles.regulating & ~roles.reference & at_limit
 
 
-def estimate_notes(grid: Grid, voltage: Complexes) -> list[str]:
-    """Warn of a state that does not fit the network: it has power enter where nothing is."""
+def bare_nodes(grid: Grid) -> Bools:
+    """The live nodes that have no load and no generator."""
     buses, node = grid._buses, grid._network.node
     bare = grid._roles.live.copy()
     bare[node[(buses.load != 0) | (buses.load_current != 0) | (buses.infeed != 0)]] = False
     bare[node[grid._generators.bus]] = False
-    stray = np.abs(_surplus(grid, voltage)) * bare
-    if stray.max() <= _STRAY_POWER:
+    return bare
+
+
+def estimate_notes(grid: Grid, voltage: Complexes) -> list[str]:
+    """Warn of a state that does not fit the network."""
+    bare = np.flatnonzero(bare_nodes(grid))
+    return misfit_notes(grid, bare, _surplus(grid, voltage)[bare])
+
+
+def misfit_notes(grid: Grid, bare: Ints, power: Complexes) -> list[str]:
+    """Warn if much `power` enters at the `bare` nodes."""
+    stray = np.abs(power)
+    if stray.max(initial=0) <= _STRAY_POWER:
         return []
     return [
         f"the state does not fit the network: it injects up to {stray.max():.3g} pu at "
-        f"{named('bus', grid.bus_ids[stray > _STRAY_POWER])}, where the case has no load or "
+        f"{named('bus', grid.bus_ids[bare[stray > _STRAY_POWER]])}, where the case has no load or "
         "generator. Check the switching, the angles' unit and the number of decimals"
     ]

@@ -121,11 +121,13 @@ class Thevenin:
 
     def _unloaded(self, voltage: Complexes) -> Complexes:
         """The voltages with every load removed: −Z Ycv Vv at loads, V at sources."""
-        loads = self._plan.loads
-        out = voltage.copy()
-        out[loads] = 0
-        out[loads] = self._solver.solve(-(self._Y @ out)[loads])
-        return out
+        return self._current_and_unloaded(voltage)[1]
+
+    def _current_and_unloaded(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
+        """Also Y V. The loads' part of it is what sets V apart from the voltage at no load."""
+        loads, current, out = self._plan.loads, self._Y @ voltage, voltage.copy()
+        out[loads] -= self._solver.solve(current[loads])
+        return current, out
 
 
 def behind(impedance: Complexes, voltage: Complexes, current: Complexes) -> Complexes:

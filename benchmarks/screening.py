@@ -1,0 +1,48 @@
+"""`limit` and `screen` on case9241pegase, against lightsim2grid's contingency analysis"""
+
+import numpy as np
+from lightsim2grid.algorithm import AlgorithmType
+from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
+
+import gridmargin as gm
+from benchmarks.measure import header, matrices, ms, race, row, seconds
+from benchmarks.power_flow import peer_model
+
+CASE, PARTS = "case9241pegase", 8
+
+
+def main(every=1):
+    grid, case = gm.read(CASE), matrices(CASE)
+    header("Study", "ms")
+    row("`loading_limit`", ms(race(lambda: gm.loading_limit(grid), rounds=2)[0]))
+
+    model, voltage = peer_model(case), gm.power_flow(grid).voltage
+    numbers, statuses = np.arange(1, len(case["branch"]) + 1, every), []
+
+    def theirs(chosen):
+        analysis = ContingencyAnalysisCPP(model)
+        analysis.change_algorithm(AlgorithmType.NRSing_KLU)
+        for number in chosen:
+            analysis.add_n1(int(number) - 1)
+        analysis.compute(voltage.copy(), 25, 1e-8)
+        assert np.abs(analysis.get_voltages()).any(axis=1).mean() > 0.8
+
+    def ours(chosen, workers):
+        table = gm.screen(grid, branches=chosen.tolist(), workers=workers).outages
+        statuses.extend(table.status if workers == 1 else [])
+
+    gm.screen(grid, branches=range(1, 40))
+    totals, sampled = np.zeros(3), 0
+    for chosen in np.array_split(numbers, PARTS):  # in turns, so that a busy machine slows all
+        sample = chosen[:: max(8 // every, 1)]
+        totals += [
+            seconds(lambda s=sample: theirs(s)),
+            *(seconds(lambda c=chosen, w=w: ours(c, w)) for w in (1, 2)),
+        ]
+        sampled += len(sample)
+    peer, one, two = totals / [sampled, len(numbers), len(numbers)]
+    header("Screening", "Outages", "ms an outage", "Times faster")
+    row("lightsim2grid, power flows only, one thread", sampled, ms(peer), 1)
+    row("`screen` with the indices, one thread", len(numbers), ms(one), peer / one)
+    row("`screen`, two threads", len(numbers), ms(two), peer / two)
+    print("\n" + ", ".join(f"{statuses.count(s):,} {s}" for s in sorted(set(statuses))))

@@ -1,0 +1,69 @@
+"""A grid with branches or generators switched, which keeps what the switching does not change."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from gridmargin.base.arrays import Bools, Ints
+from gridmargin.base.errors import InputError, named
+from gridmargin.grid.model import Grid
+
+
+def branch_rows(grid: Grid, numbers: Iterable[int]) -> Ints:
+    """The rows of the branches at these places in the file. A transformer may have three."""
+    known, rows = grid._branches.number, []
+    for number in numbers:
+        whole = isinstance(number, int | np.integer) and abs(number) < 2**62
+        rows.append(np.flatnonzero(known == number) if whole else known[:0])
+        if not len(rows[-1]):
+            raise InputError(
+                f"{grid.name} has no branch {number!r}: they are numbered by their place in the "
+                f"file, from 1 to {known.max(initial=0):,}"
+            )
+    return np.concatenate([known[:0], *rows])
+
+
+def with_branches(grid: Grid, rows: Ints, closed: bool) -> Grid:
+    """The grid with these branches closed or open. Unless one has zero impedance, it shares the
+    pattern of Y and its symbolic analyses."""
+    branches, on = grid._branches, grid._branches.on.copy()
+    impedance, tap = branches.impedance[rows], branches.tap[rows]
+    unusable = ~np.isfinite(impedance + branches.charging[rows] + tap) | (tap == 0)
+    if closed and (unusable | ((impedance == 0) & (tap != 1))).any():
+        raise InputError(f"{named('branch', set(branches.number[rows]))} has no usable data")
+    on[rows], on.flags.writeable = closed, False
+    changed = replace(grid, _branches=branches.with_column("on", on))
+    kept, closed_now = vars(changed), grid._closed.copy()
+    if not closed:
+        closed_now[rows] = False
+        kept["_closed"] = closed_now
+    if (impedance != 0).all():
+        kept["_network"] = grid._network
+        if np.array_equal(changed._island, grid._island):
+            kept["_roles"] = grid._roles
+    return changed
+
+
+def without_generators(grid: Grid, stopped: Bools) -> Grid:
+    """The grid with these generators stopped."""
+    changed = replace(
+        grid, _generators=replace(grid._generators, on=grid._generators.on & ~stopped)
+    )
+    vars(changed).update(
+        {k: getattr(grid, k) for k in ("_closed", "_network", "_values", "_island")}
+    )
+    return changed
+
+
+def main_parts(before: Grid, after: Grid) -> Grid:
+    """`after`, with the generators stopped in all that was split off. Of each island of `before`,
+    the largest part that has a generator to hold its voltage goes on."""
+    if after._island is before._island or np.array_equal(after._island, before._island):
+        return after
+    holding = before._roles.holding & after._generators.on
+    parts = np.unique(after._island[after._generators.bus[holding]])
+    parts = parts[np.argsort(-np.bincount(after._island)[parts], kind="stable")]
+    kept = np.zeros(len(after._island), bool)
+    kept[parts[np.unique(before._island[parts], return_index=True)[1]]] = True
+    return without_generators(after, ~kept[after._island[after._generators.bus]])

@@ -1,0 +1,195 @@
+"""The power flow after an outage: on the base case's factors if they serve, else by Newton."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from gridmargin.base.arrays import Complexes, Floats, Ints, expand
+from gridmargin.base.errors import NoSolutionError, SingularError
+from gridmargin.grid.model import Grid
+from gridmargin.powerflow.equations import Equations
+from gridmargin.powerflow.limits import Solution, enforce_limits
+from gridmargin.powerflow.newton import TOLERANCE, newton
+from gridmargin.powerflow.schedule import make_schedule
+from gridmargin.powerflow.solve import require_live, solve
+from gridmargin.sparse.block_lu import BlockLU
+from gridmargin.sparse.compensation import Compensated
+from gridmargin.sparse.jit import kernel
+
+_MAX_STEPS = 16
+_MAX_BRANCHES = 12
+#: A larger move from the base case, in radians or per unit, is left to Newton's method.
+_MAX_MOVE = 0.6
+
+
+class OutageFlows:
+    """Holds the base solution and its factors, which threads share."""
+
+    def __init__(self, base: Solution, q_limits: bool) -> None:
+        self._base, self._q_limits, equations = base, q_limits, base.equations
+        self._columns = expand(equations.grid._network.indptr)
+        self._lu = None
+        with suppress(SingularError):
+            self._lu = equations.factor(base.point)
+        self._unit = np.exp(1j * base.point.va)
+
+    def solve(self, grid: Grid, rows: Ints) -> Complexes | Solution:
+        """The voltages by node of the `grid` in which the branches `rows` were opened, or the whole
+        solution if it took Newton's method. Raises `NoSolutionError` if there is none."""
+        voltage = self._compensated(grid, rows) if self._factors_serve(grid, rows) else None
+        return self.solution(grid, voltage) if voltage is None or self._q_limits else voltage
+
+    def solution(self, grid: Grid, voltage: Complexes | None = None) -> Solution:
+        """By Newton's method: from `voltage` or the base solution, and else as for a new case."""
+        require_live(grid)
+        base, roles = self._base, grid._roles
+        limits = base.equations.limits * (roles.regulating & ~roles.reference)
+        equations = Equations(grid, make_schedule(grid), limits)
+        if voltage is None:
+            node = base.equations.grid._network.node
+            point = equations.start(base.point.vm[node], base.point.va[node])
+        else:
+            point = equations.start(np.abs(voltage), np.angle(voltage))
+        try:
+            solution = Solution(equations, *newton(equations, point))
+            return enforce_limits(solution) if self._q_limits else solution
+        except NoSolutionError:
+            return solve(grid, "stored", self._q_limits)
+
+    def _factors_serve(self, grid: Grid, rows: Ints) -> bool:
+        """Whether what is still live has the base case's unknowns and schedule."""
+        old = self._base.equations.grid
+        if not isinstance(self._lu, BlockLU) or grid._network is not old._network:
+            return False
+        if grid._roles is not old._roles:
+            stopped = old._generators.bus[old._generators.on & ~grid._generators.on]
+            if grid._roles.live[old._network.node[stopped]].any():
+                return False
+            if not np.array_equal(grid._roles.reference, old._roles.reference):
+                return False
+        return len(rows) <= _MAX_BRANCHES
+
+    def _compensated(self, grid: Grid, rows: Ints) -> Complexes | None:
+        """Broyden's method, from the changed grid's exact Jacobian at the base solution.
+
+        A part that is cut off keeps its old rows, so that the matrix stays regular; nothing that
+        is live depends on it, and its steps are discarded.
+        """
+        equations, point = self._base.equations, self._base.point
+        live, schedule = grid._roles.live, equations.schedule
+        free = (
+            equations.free
+            if grid._roles is equations.grid._roles
+            else equations.free * live[:, None]
+        )
+        assert isinstance(self._lu, BlockLU)
+        try:
+            jacobian = Compensated(self._lu, *self._change(rows, free))
+        except SingularError:
+            return None
+        unit, vm, free = self._unit.copy(), point.vm * live, free.ravel()
+        voltage, mismatch = np.empty(len(vm), complex), np.empty(len(vm), complex)
+        steps, moved = np.empty((_MAX_STEPS, len(free))), 0.0
+        network = self._columns, grid._network.indices, grid._values
+        for count in range(_MAX_STEPS):
+            wanted = schedule.at(vm)
+            wanted = wanted + equations.limit_power if self._q_limits else wanted
+            if not _unbalanced(
+                *network, unit, vm, wanted, free, equations.noise, voltage, mismatch
+            ):
+                return voltage
+            moved += _advance(jacobian.solve(mismatch.view(float)), free, steps, count, unit, vm)
+            if not moved < _MAX_MOVE:
+                break
+        return None
+
+    def _change(self, rows: Ints, free: Floats) -> tuple[Ints, Floats]:
+        """The ends of the opened branches, and what the Jacobian's block between them gains."""
+        equations = self._base.equations
+        network, branches = equations.grid._network, equations.grid._branches
+        ends = network.node[np.array([branches.from_bus[rows], branches.to_bus[rows]])]
+        nodes = np.array(sorted(set(ends.ravel().tolist())), np.int64)
+        change = np.zeros((2 * len(nodes), 2 * len(nodes)))
+        stamps = network.stamps[:, rows] * equations.grid._closed[rows]
+        state = self._unit[nodes], self._base.point.vm[nodes], free[nodes], equations.free[nodes]
+        _take_out(np.searchsorted(nodes, ends), np.ascontiguousarray(stamps), *state, change)
+        return nodes, change
+
+
+@kernel
+def _take_out(
+    ends: Ints,
+    stamps: Complexes,
+    unit: Complexes,
+    vm: Floats,
+    rows: Floats,
+    columns: Floats,
+    J: Floats,
+) -> None:
+    """Subtract the derivatives of each term vᵢ conj(Yᵢⱼ vⱼ), where rows and columns are free."""
+    for branch in range(ends.shape[1]):
+        for term in range(4):
+            i, j = ends[term // 2, branch], ends[term % 2, branch]
+            w = unit[i] * (stamps[term, branch] * unit[j]).conjugate()
+            for k, other, turn in (i, j, 1j), (j, i, -1j):
+                for by, slope in (0, turn * w * vm[i] * vm[j]), (1, w * vm[other]):
+                    J[2 * i, 2 * k + by] -= slope.real * rows[i, 0] * columns[k, by]
+                    J[2 * i + 1, 2 * k + by] -= slope.imag * rows[i, 1] * columns[k, by]
+
+
+@kernel
+def _unbalanced(
+    columns: Ints,
+    rows: Ints,
+    y: Complexes,
+    unit: Complexes,
+    vm: Floats,
+    wanted: Complexes,
+    free: Floats,
+    noise: Floats,
+    v: Complexes,
+    f: Complexes,
+) -> int:
+    """Find the voltages and the mismatch f, and count the equations outside the tolerance."""
+    for i in range(len(v)):
+        v[i], f[i] = complex(unit[i].real * vm[i], unit[i].imag * vm[i]), 0j
+    for p in range(len(y)):
+        f[np.uint32(rows[p])] += y[p] * v[np.uint32(columns[p])]
+    count = 0
+    for i in range(len(v)):
+        s = v[i] * f[i].conjugate() - wanted[i]
+        p, q = s.real * free[2 * i], s.imag * free[2 * i + 1]
+        f[i] = complex(p, q)
+        count += not max(abs(p), abs(q)) < TOLERANCE + noise[2 * i] or p != p or q != q
+    return count
+
+
+@kernel
+def _advance(
+    z: Floats, free: Floats, steps: Floats, count: int, unit: Complexes, vm: Floats
+) -> float:
+    """Turn the chord step z into Broyden's, which needs only the earlier steps, and take it.
+
+    Returns its largest item. The angles turn by a series, exact for steps up to _MAX_MOVE.
+    """
+    for i in range(len(z)):
+        z[i] *= free[i]
+    scale = 1.0
+    for j in range(count):
+        share = np.dot(steps[j], z) / np.dot(steps[j], steps[j])
+        if j == count - 1:
+            scale = 1 / (1 - share)
+        else:
+            for i in range(len(z)):
+                z[i] += share * steps[j + 1, i]
+    largest = 0.0
+    for i in range(len(vm)):
+        a, m = z[2 * i] * scale, z[2 * i + 1] * scale
+        steps[count, 2 * i], steps[count, 2 * i + 1] = a, m
+        b, cosine, sine = a * a, 1.0, 1.0
+        for k in 14, 12, 10, 8, 6, 4, 2:
+            cosine, sine = 1 - b * cosine * (1 / (k * (k - 1))), 1 - b * sine * (1 / (k * (k + 1)))
+        unit[i] *= complex(cosine, -a * sine)
+        vm[i] -= m
+        largest = max(largest, max(abs(a), abs(m)))
+    return largest

@@ -1,0 +1,200 @@
+"""Watching a grid, one state estimate after another."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridmargin.base.arrays import Complexes, sum_by
+from gridmargin.base.errors import GridMarginError, InputError, NoSolutionError, named
+from gridmargin.formats.frames import read_frames
+from gridmargin.grid.model import Grid
+from gridmargin.grid.switching import branch_rows, with_branches
+from gridmargin.powerflow.solve import require_live
+from gridmargin.studies.alarms import Alarms
+from gridmargin.studies.assess import CAVEAT, Assessment
+from gridmargin.studies.equivalents import indices_from
+from gridmargin.studies.estimate import bare_nodes, misfit_notes, node_voltages
+from gridmargin.studies.gauge import NO_VALUES, Gauge
+from gridmargin.studies.trend import History, Trend
+from gridmargin.thevenin.equivalents import behind
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Frame:
+    """One frame's `summary`, with the worst indices, their buses and the alarms, and `warnings`."""
+
+    def __init__(
+        self, summary: dict[str, Any], warnings: list[str], make: Callable[[], Assessment] | None
+    ) -> None:
+        self.summary, self.warnings, self._make = summary, warnings, make
+
+    @cached_property
+    def _assessment(self) -> Assessment:
+        if self._make is None:
+            raise NoSolutionError(f"the frame is bad: {self.summary['error']}")
+        return self._make()
+
+    @property
+    def buses(self) -> "pd.DataFrame":
+        """The table of `assess`, which is made only when it is asked for."""
+        return self._assessment.buses
+
+    def __repr__(self) -> str:
+        return f"<Frame {self.summary}>"
+
+
+class Monitor:
+    """Keeps a grid's equivalents, and renews them only after an event.
+
+    `alarms` maps "l_thevenin", "l_classic", "angle_margin_pct" or "vm_min" to a threshold. An alarm
+    is cleared when its quantity has come back by `hysteresis` per cent of that.
+    """
+
+    def __init__(
+        self, grid: Grid, *, alarms: Mapping[str, float] | None = None, hysteresis: float = 2.0
+    ) -> None:
+        require_live(grid)
+        self._first = self._grid = grid
+        self._alarms, self._history, self._gauge = (
+            Alarms(alarms or {}, hysteresis),
+            History(),
+            Gauge(),
+        )
+        self._limited, self._stale = np.zeros(len(grid.bus_ids), bool), True
+        self._events: list[str] = []
+        self._doubts: list[str] = []
+        self._roles: Any = None
+        self._renew()
+
+    @property
+    def grid(self) -> Grid:
+        """The grid as it is now switched."""
+        return self._grid
+
+    def switch(self, branch: int, closed: bool) -> None:
+        """Close or open a branch, named by its place in the file, before the next frame."""
+        self._grid = with_branches(self._grid, branch_rows(self._grid, [branch]), bool(closed))
+        self._happened(f"{'close' if closed else 'open'} {branch}")
+
+    def limit(self, bus: int, limited: bool = True) -> None:
+        """Say that a bus's generators have reached a reactive limit and count as a load, or left it."""
+        grid = self._grid
+        (at,) = grid._positions([bus])
+        if not grid._roles.regulating[grid._network.node[at]]:
+            raise InputError(f"no generator holds a voltage at bus {bus}")
+        self._limited[grid._network.node == grid._network.node[at]] = limited
+        self._roles = None
+        self._happened(f"{'limit' if limited else 'release'} {bus}")
+
+    def _happened(self, event: str) -> None:
+        self._stale, self._events = True, [*self._events[-999:], event]
+
+    def _renew(self) -> None:
+        grid, roles = self._grid, self._grid._roles
+        if roles is not self._roles:
+            require_live(grid)
+            self._sources = roles.regulating.copy()
+            self._sources[grid._network.node[self._limited]] = False
+            adrift = (
+                roles.reference & ~np.isin(roles.island, roles.island[self._sources])
+                if self._limited.any()
+                else []
+            )
+            if np.any(adrift):
+                raise NoSolutionError(
+                    f"every generator is limited in the island of {named('bus', grid.bus_ids[adrift])}"
+                )
+            self._bare = np.flatnonzero(bare_nodes(grid))
+            self._notes = [note for note in roles.notes if note not in self._first._roles.notes]
+            self._roles = roles
+        self._gauge.set(grid, self._sources)
+        self._stale = False
+
+    def step(self, voltage: Any, power: Any = None, *, time: float | str | None = None) -> Frame:
+        """Assess complex voltages, in the order of `grid.bus_ids`.
+
+        `power` is the measured complex injection at each bus, or NaN, to use in place of Y·V.
+        A bad frame raises `InputError`, and changes nothing.
+        """
+        if self._stale:
+            self._renew()
+        grid, sources, bare = self._grid, self._sources, self._bare
+        v, s = node_voltages(grid, voltage, "the frame").copy(), self._node_powers(power)
+        reading = self._gauge.read(v, s)
+        stray = v[bare] * reading.current[bare]
+        notes = self._doubts + self._notes + reading.notes + misfit_notes(grid, bare, stray)
+
+        def assessment() -> Assessment:
+            vth = behind(reading.zth, v, reading.current)
+            indices = indices_from(grid, sources, v, reading.zth, vth, reading.unloaded)
+            return Assessment(indices, v, "current", notes)
+
+        return Frame(self._record(time, reading.worst, None), notes, assessment)
+
+    def _node_powers(self, power: Any) -> Complexes | None:
+        if power is None:
+            return None
+        node, given = self._grid._network.node, np.asarray(power)
+        if given.dtype.kind != "c" or given.shape != node.shape or np.isinf(given).any():
+            raise InputError(f"the injections must be {len(node):,} complex numbers, finite or NaN")
+        return given if self._grid._roles.live.all() else sum_by(node, given, len(node))
+
+    def _record(self, time: Any, worst: Mapping[str, Any], error: str | None) -> dict[str, Any]:
+        summary = {
+            "frame": self._history.count + 1,
+            "time": time,
+            "status": "bad" if error else "ok",
+        }
+        summary |= {**worst, **self._alarms.update(worst), "events": self._events, "error": error}
+        self._events = []
+        self._history.add(summary)
+        return summary
+
+    def follow(self, snapshots: str | os.PathLike[str]) -> Iterator[Frame]:
+        """Each frame of a file of CSV or JSON lines, or of standard input for "-".
+
+        A bad frame has the `status` "bad" and an `error`, and the stream goes on.
+        """
+        for raw in read_frames(snapshots, self._first):
+            error = raw.error
+            for event in raw.events:
+                try:
+                    self._apply(event)
+                except InputError as fault:
+                    error = error or f"{raw.place}: {fault}"
+                    self._doubts = [
+                        f"the topology may be wrong: an event was refused ({raw.place})"
+                    ]
+            if not error and raw.voltage is None:
+                continue
+            try:
+                frame = None if error else self.step(raw.voltage, raw.power, time=raw.time)
+            except GridMarginError as fault:
+                frame, error = None, f"{raw.place}: {fault}"
+            yield frame or Frame(self._record(raw.time, NO_VALUES, error), [], None)
+
+    def _apply(self, event: str) -> None:
+        found = re.fullmatch(r"\s*(open|close|limit|release)[\s:]+([0-9]{1,18})\s*", event.lower())
+        if not found:
+            raise InputError(
+                f"{event[:40]!r} is not open BRANCH, close BRANCH, limit BUS or release BUS"
+            )
+        if found[1] in ("open", "close"):
+            self.switch(int(found[2]), found[1] == "close")
+        else:
+            self.limit(int(found[2]), found[1] == "limit")
+
+    def trend(self) -> Trend:
+        """The frames so far, as a result."""
+        summary = {
+            "case": self._grid.name,
+            "thresholds": dict(self._alarms.thresholds),
+            "note": CAVEAT,
+        }
+        return self._history.trend(summary, self._first.warnings + self._doubts)

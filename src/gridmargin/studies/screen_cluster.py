@@ -1,0 +1,71 @@
+"""Screening on the workers of a Dask cluster."""
+
+import pickle
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from gridmargin.base.cluster import connect
+from gridmargin.base.errors import NoSolutionError
+from gridmargin.studies.outages import Outage
+from gridmargin.studies.screener import Row, Screener
+
+
+class _Job:
+    """The grid as it travels. Each worker gets it once, and solves the base case once."""
+
+    def __init__(self, packed: bytes) -> None:
+        self._packed = packed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Job, (self._packed,)
+
+    def __sizeof__(self) -> int:
+        return len(self._packed)
+
+    @cached_property
+    def screener(self) -> Screener:
+        """Made where it is first needed."""
+        return Screener(*pickle.loads(self._packed))
+
+
+def _rows(batch: Sequence[Outage], job: _Job) -> list[Row]:
+    return job.screener.rows(batch)
+
+
+def run_on_cluster(
+    address: str,
+    screener: Screener,
+    batches: Sequence[Sequence[Outage]],
+    take: Callable[[list[Row]], None],
+) -> None:
+    """Pass each batch's rows to `take`. The scheduler gives a lost worker's batches to others.
+
+    The job is a task and not scattered data, so that it too can be made again.
+    """
+    packed = pickle.dumps((replace(screener.grid), screener.start, screener.q_limits))
+    with connect(address) as client, warnings.catch_warnings():
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker, as_completed
+
+        warnings.filterwarnings("ignore", "Sending large graph")
+        job, workers = client.submit(_Job, packed, pure=False), list(client.nthreads())
+        futures = [
+            client.submit(
+                _rows,
+                batch,
+                job,
+                pure=False,
+                workers=[workers[k % len(workers)]],
+                allow_other_workers=True,
+            )
+            for k, batch in enumerate(batches)
+        ]
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                take(future.result())
+        except (OSError, CancelledError, KilledWorker) as error:
+            raise NoSolutionError(f"the cluster at {address} failed: {error}") from error

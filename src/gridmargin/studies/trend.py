@@ -1,0 +1,76 @@
+"""What a monitor has seen, in constant memory."""
+
+from collections import deque
+from typing import TYPE_CHECKING, Any
+
+from gridmargin.base.result import Result, columns_of, frame_of
+from gridmargin.studies.gauge import NO_VALUES, WORSE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: The most rows of the trend, and the most events, that are kept.
+ROWS = 2000
+
+
+class Trend(Result):
+    """The worst values over time. In a long stream, a row stands for several frames."""
+
+    _table_name = "frames"
+
+    @property
+    def frames(self) -> "pd.DataFrame":
+        """Each row's first frame and time, and the worst values of its frames."""
+        return self._frame
+
+    @property
+    def events(self) -> "pd.DataFrame":
+        """The latest events, alarms and bad frames."""
+        return frame_of(self._more["events"])
+
+
+def _absorb(row: dict[str, Any], other: dict[str, Any]) -> None:
+    for name, sign in WORSE.items():
+        if other[name] is not None and (row[name] is None or sign * (other[name] - row[name]) > 0):
+            row[name], row[f"{name}_bus"] = other[name], other[f"{name}_bus"]
+
+
+class History:
+    """When the rows are full, neighbours are merged, keeping the worse, so no peak is lost."""
+
+    def __init__(self) -> None:
+        self.count, self._bad, self._raised, self._span = 0, 0, 0, 1
+        self._rows: list[dict[str, Any]] = []
+        self._events: deque[dict[str, Any]] = deque(maxlen=ROWS)
+
+    def add(self, frame: dict[str, Any]) -> None:
+        """Take in a frame's summary."""
+        when = {"frame": frame["frame"], "time": frame["time"]}
+        if self.count == ROWS * self._span:
+            for row, other in zip(self._rows[::2], self._rows[1::2], strict=True):
+                _absorb(row, other)
+            self._rows, self._span = self._rows[::2], 2 * self._span
+        if self.count % self._span == 0:
+            self._rows.append(when | NO_VALUES)
+        _absorb(self._rows[-1], frame)
+        self.count, self._bad = self.count + 1, self._bad + (frame["status"] == "bad")
+        self._raised += len(frame["raised"])
+        errors = [frame["error"]] if frame["error"] else []
+        for kind, texts in {
+            "event": frame["events"],
+            "raised": frame["raised"],
+            "cleared": frame["cleared"],
+            "bad": errors,
+        }.items():
+            self._events += [when | {"kind": kind, "text": text} for text in texts]
+
+    def trend(self, summary: dict[str, Any], warnings: list[str]) -> Trend:
+        """A result, as of now."""
+        worst = dict(NO_VALUES)
+        for row in self._rows:
+            _absorb(worst, row)
+        counts = {"frames": self.count, "bad_frames": self._bad, "alarms_raised": self._raised}
+        columns = columns_of(self._rows, ["frame", "time", *worst])
+        result = Trend(summary | counts | {"frames_per_row": self._span} | worst, columns, warnings)
+        result._more["events"] = columns_of(list(self._events), ["frame", "time", "kind", "text"])
+        return result
