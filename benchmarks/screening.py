@@ -8,16 +8,17 @@ import gridmargin as gm
 from benchmarks.measure import header, matrices, ms, race, row, seconds
 from benchmarks.power_flow import peer_model
 
-CASE, PARTS = "case9241pegase", 8
+#: The peer runs every eighth outage.
+CASE, PARTS, SAMPLE = "case9241pegase", 8, 8
 
 
-def main(every=1):
+def main():
     grid, case = gm.read(CASE), matrices(CASE)
     header("Study", "ms")
     row("`loading_limit`", ms(race(lambda: gm.loading_limit(grid), rounds=2)[0]))
 
     model, voltage = peer_model(case), gm.power_flow(grid).voltage
-    numbers, statuses = np.arange(1, len(case["branch"]) + 1, every), []
+    numbers, statuses, solved = np.arange(1, len(case["branch"]) + 1), [], []
 
     def theirs(chosen):
         analysis = ContingencyAnalysisCPP(model)
@@ -25,7 +26,7 @@ def main(every=1):
         for number in chosen:
             analysis.add_n1(int(number) - 1)
         analysis.compute(voltage.copy(), 25, 1e-8)
-        assert np.abs(analysis.get_voltages()).any(axis=1).mean() > 0.8
+        solved.append(analysis.nb_solved())
 
     def ours(chosen, workers):
         table = gm.screen(grid, branches=chosen.tolist(), workers=workers).outages
@@ -34,7 +35,7 @@ def main(every=1):
     gm.screen(grid, branches=range(1, 40))
     totals, sampled = np.zeros(3), 0
     for chosen in np.array_split(numbers, PARTS):  # in turns, so that a busy machine slows all
-        sample = chosen[:: max(8 // every, 1)]
+        sample = chosen[::SAMPLE]
         totals += [
             seconds(lambda s=sample: theirs(s)),
             *(seconds(lambda c=chosen, w=w: ours(c, w)) for w in (1, 2)),
@@ -46,3 +47,4 @@ def main(every=1):
     row("`screen` with the indices, one thread", len(numbers), ms(one), peer / one)
     row("`screen`, two threads", len(numbers), ms(two), peer / two)
     print("\n" + ", ".join(f"{statuses.count(s):,} {s}" for s in sorted(set(statuses))))
+    print(f"lightsim2grid solved {sum(solved):,} of its {sampled:,}; it skips those that island.")

@@ -40,7 +40,7 @@ def monitor(case: str, snapshots: str, out: str | None, as_json: bool, **options
 
     \b
     Example:
-      gridmargin monitor two_area examples/ramp.csv --alarm l_classic=0.3
+      gridmargin monitor two_area examples/ramp.csv --alarm l_classic=0.43
     """
     from gridmargin.report.export import streaming_csv
     from gridmargin.report.verdicts import digest, frame_line
@@ -52,7 +52,7 @@ def monitor(case: str, snapshots: str, out: str | None, as_json: bool, **options
         write = stack.enter_context(streaming_csv(out)) if out else lambda row: None
         try:
             for frame in watcher.follow(snapshots):
-                record = frame.summary | {"warnings": frame.warnings}
+                record: dict[str, Any] = frame.summary | {"warnings": frame.warnings}
                 write(record)
                 if as_json:
                     shared.warn([record["error"]] if record["error"] else [])

@@ -1,12 +1,13 @@
 """The bus admittance matrix, on a pattern that switching does not change."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse
+from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse, sum_by
 from gridmargin.grid.tables import Branches
 from gridmargin.sparse.jit import kernel
 
@@ -33,12 +34,28 @@ class Network:
     #: Symbolic analyses of this pattern, which the layers above keep here.
     analyses: dict[Any, Any] = field(default_factory=dict)
 
-    def values(self, closed: Bools, shunt: Complexes, load: Complexes) -> Complexes:
-        """Y's entries with these branches closed, these admittances from bus to ground, and loads
-        that draw these powers at 1 pu."""
-        data = np.zeros(len(self.indices), complex)
-        _add(self.stamp_entries, self.stamps, closed, self.diagonal, self.node, shunt, load, data)
+    def values(self, closed: Bools, shunts: Complexes) -> Complexes:
+        """Y's entries with these branches closed and these admittances from node to ground."""
+        data = sum_by(self.stamp_entries.ravel(), (self.stamps * closed).ravel(), len(self.indices))
+        data[self.diagonal] += shunts
         return data
+
+    def revalued(
+        self, values: Complexes, rows: Ints, closed: Bools, shunts: Complexes
+    ) -> Complexes:
+        """`values`, after the branches `rows` were switched. Their entries are summed anew, so no
+        round-off gathers over many switchings."""
+        data, entries = values.copy(), self.stamp_entries[:, rows].ravel()
+        _sum_again(entries, *self._terms, self.stamps.ravel(), closed, data)
+        ends = self.indices[entries]
+        data[entries] += shunts[ends] * (self.diagonal[ends] == entries)
+        return data
+
+    @cached_property
+    def _terms(self) -> tuple[Ints, Ints]:
+        """The stamps, sorted by their entry, and where each entry's begin."""
+        order = np.argsort(entries := self.stamp_entries.ravel(), kind="stable")
+        return order, np.searchsorted(entries[order], np.arange(len(self.indices) + 1))
 
     def matrix(self, values: Complexes) -> Sparse:
         """The CSC array with these entries. It shares memory with them and with the pattern."""
@@ -83,19 +100,10 @@ def make_network(node: Ints, branches: Branches) -> Network:
 
 
 @kernel
-def _add(
-    entries: Ints,
-    stamps: Complexes,
-    closed: Bools,
-    diagonal: Ints,
-    node: Ints,
-    shunt: Complexes,
-    load: Complexes,
-    data: Complexes,
+def _sum_again(
+    entries: Ints, order: Ints, starts: Ints, stamps: Complexes, closed: Bools, data: Complexes
 ) -> None:
-    for term in range(4):
-        for branch in range(len(closed)):
-            if closed[branch]:
-                data[np.uint64(entries[term, branch])] += stamps[term, branch]
-    for bus in range(len(node)):
-        data[np.uint64(diagonal[np.uint64(node[bus])])] += shunt[bus] + load[bus].conjugate()
+    for entry in entries:
+        data[entry] = 0j
+        for term in order[starts[entry] : starts[entry + 1]]:
+            data[entry] += stamps[term] * closed[term % len(closed)]

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse, locate
+from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse, locate, sum_by
 from gridmargin.base.errors import InputError, SingularError, named
 from gridmargin.grid.admittance import Network, make_network
 from gridmargin.grid.roles import Roles, assign_roles
@@ -85,9 +85,14 @@ class Grid:
         return make_network(node, self._branches)
 
     @cached_property
-    def _values(self) -> Complexes:
+    def _shunts(self) -> Complexes:
+        """The admittance from each node to ground."""
         buses = self._buses
-        return self._network.values(self._closed, buses.shunt, buses.load_admittance)
+        return sum_by(self._network.node, buses.shunt + np.conj(buses.load_admittance), len(buses))
+
+    @cached_property
+    def _values(self) -> Complexes:
+        return self._network.values(self._closed, self._shunts)
 
     @cached_property
     def _island(self) -> Ints:

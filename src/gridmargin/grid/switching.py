@@ -5,9 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridmargin.base.arrays import Bools, Ints
+from gridmargin.base.arrays import Bools, Complexes, Ints
 from gridmargin.base.errors import InputError, named
 from gridmargin.grid.model import Grid
+from gridmargin.grid.tables import ISOLATED
+from gridmargin.sparse.jit import kernel
+
+_SEARCHED = 1000
 
 
 def branch_rows(grid: Grid, numbers: Iterable[int]) -> Ints:
@@ -34,15 +38,43 @@ def with_branches(grid: Grid, rows: Ints, closed: bool) -> Grid:
         raise InputError(f"{named('branch', set(branches.number[rows]))} has no usable data")
     on[rows], on.flags.writeable = closed, False
     changed = replace(grid, _branches=branches.with_column("on", on))
-    kept, closed_now = vars(changed), grid._closed.copy()
-    if not closed:
-        closed_now[rows] = False
-        kept["_closed"] = closed_now
-    if (impedance != 0).all():
-        kept["_network"] = grid._network
-        if np.array_equal(changed._island, grid._island):
-            kept["_roles"] = grid._roles
+    kept, usable = vars(changed), grid._buses.kind
+    kept["_closed"] = now = grid._closed.copy()
+    f, t = branches.from_bus[rows], branches.to_bus[rows]
+    now[rows] = closed & (usable[f] != ISOLATED) & (usable[t] != ISOLATED)
+    if impedance.all():
+        kept["_network"] = network = grid._network
+        kept["_values"], kept["_shunts"] = (
+            network.revalued(grid._values, rows, now, grid._shunts),
+            grid._shunts,
+        )
+        if closed:
+            same = (grid._island[f] == grid._island[t]).all()
+        else:
+            same = _still_joined(
+                network.indptr, network.indices, changed._values, network.node[f], network.node[t]
+            )
+        if same or np.array_equal(changed._island, grid._island):
+            kept["_island"], kept["_roles"] = grid._island, grid._roles
     return changed
+
+
+@kernel
+def _still_joined(indptr: Ints, indices: Ints, y: Complexes, starts: Ints, ends: Ints) -> bool:
+    """Whether entries of Y lead from each start to its end, within a short search."""
+    queue = np.empty(_SEARCHED, np.int64)
+    for t in range(len(starts)):
+        seen = np.zeros(len(indptr), np.bool_)
+        queue[0], seen[starts[t]], head, size = starts[t], True, 0, 1
+        while not seen[ends[t]]:
+            if head == size:
+                return False
+            for p in range(indptr[queue[head]], indptr[queue[head] + 1]):
+                if y[p] != 0 and not seen[indices[p]] and size < _SEARCHED:
+                    queue[size], seen[indices[p]] = indices[p], True
+                    size += 1
+            head += 1
+    return True
 
 
 def without_generators(grid: Grid, stopped: Bools) -> Grid:

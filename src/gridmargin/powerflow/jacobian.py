@@ -4,6 +4,7 @@ import numpy as np
 
 from gridmargin.base.arrays import Complexes, Floats, Ints
 from gridmargin.sparse.jit import kernel
+from gridmargin.sparse.matrices import multiply
 from gridmargin.sparse.simd import at, load, quad, store
 
 
@@ -14,9 +15,7 @@ def injections(
     """v = vm·exp(j va) and s = v ∘ conj(Y v)."""
     for i in range(len(v)):
         v[i] = complex(vm[i] * np.cos(va[i]), vm[i] * np.sin(va[i]))
-        s[i] = 0j
-    for p in range(len(y)):  # one flat loop: rows are too short for their ends to be predicted
-        s[np.uint32(rows[p])] += y[p] * v[np.uint32(columns[p])]
+    multiply(rows, columns, y, v, s)
     for i in range(len(v)):
         s[i] = v[i] * s[i].conjugate()
 

@@ -99,18 +99,23 @@ def enforce_limits(
 def limit_notes(solution: Solution) -> list[str]:
     """Warnings about limits that the solution does not honour."""
     equations, notes = solution.equations, []
-    grid, schedule = equations.grid, equations.schedule
+    grid = equations.grid
     stuck = excess(equations, solution.point)[0] > BAND
     if stuck.any():
         notes.append(
             f"{named('bus', grid.bus_ids[stuck])} kept switching and stayed at the reactive "
             "limit, with the voltage on the wrong side of the set point: a sign of instability"
         )
-    q = equations.reactive(solution.point)
+    return notes + reference_notes(equations, solution.point)
+
+
+def reference_notes(equations: Equations, point: Point) -> list[str]:
+    """A warning for the reference buses that exceed their limits."""
+    grid, schedule, q = equations.grid, equations.schedule, equations.reactive(point)
     outside = grid._roles.reference & ((q > schedule.q_max + BAND) | (q < schedule.q_min - BAND))
-    if outside.any():
-        notes.append(
-            f"the reactive limits are exceeded at reference {named('bus', grid.bus_ids[outside])}, "
-            "where they are not enforced"
-        )
-    return notes
+    if not outside.any():
+        return []
+    return [
+        f"the reactive limits are exceeded at reference {named('bus', grid.bus_ids[outside])}, "
+        "where they are not enforced"
+    ]

@@ -12,6 +12,7 @@ TOLERANCE = 1e-8
 MAX_ITERATIONS = 25
 #: A mismatch this large, in per unit, never comes back.
 _RUNAWAY = 1e14
+_NO_VOLTAGE = 1e-5
 
 
 class StepError(NoSolutionError):
@@ -42,6 +43,10 @@ def newton(
             mismatch = equations.mismatch(point)
             size = (np.abs(mismatch) - equations.noise).max()
             if size < tolerance:
+                # P = Q = 0 also holds at a bus with no load and no voltage, whatever flows into it.
+                if point.vm.min(initial=1, where=equations.grid._roles.live) < _NO_VOLTAGE:
+                    cause = "a voltage fell to zero"
+                    break
                 return point, tuple(reports)
             if size < smallest or steps == 0:
                 closest, smallest = mismatch, size

@@ -15,8 +15,11 @@ from gridmargin.powerflow.solve import require_live, solve
 from gridmargin.sparse.block_lu import BlockLU
 from gridmargin.sparse.compensation import Compensated
 from gridmargin.sparse.jit import kernel
+from gridmargin.sparse.matrices import multiply
 
 _MAX_STEPS = 16
+#: Convergence in so few steps shows that the solution is the one beside the base case.
+_SURE = 4
 _MAX_BRANCHES = 12
 #: A larger move from the base case, in radians or per unit, is left to Newton's method.
 _MAX_MOVE = 0.6
@@ -89,7 +92,7 @@ class OutageFlows:
             return None
         unit, vm, free = self._unit.copy(), point.vm * live, free.ravel()
         voltage, mismatch = np.empty(len(vm), complex), np.empty(len(vm), complex)
-        steps, moved = np.empty((_MAX_STEPS, len(free))), 0.0
+        steps = np.empty((_MAX_STEPS, len(free)))
         network = self._columns, grid._network.indices, grid._values
         for count in range(_MAX_STEPS):
             wanted = schedule.at(vm)
@@ -97,9 +100,9 @@ class OutageFlows:
             if not _unbalanced(
                 *network, unit, vm, wanted, free, equations.noise, voltage, mismatch
             ):
-                return voltage
-            moved += _advance(jacobian.solve(mismatch.view(float)), free, steps, count, unit, vm)
-            if not moved < _MAX_MOVE:
+                moved = np.abs(steps[:count].sum(axis=0)).max() if count > _SURE else 0
+                return voltage if moved < _MAX_MOVE else None
+            if _advance(jacobian.solve(mismatch.view(float)), free, steps, count, unit, vm):
                 break
         return None
 
@@ -152,25 +155,24 @@ def _unbalanced(
 ) -> int:
     """Find the voltages and the mismatch f, and count the equations outside the tolerance."""
     for i in range(len(v)):
-        v[i], f[i] = complex(unit[i].real * vm[i], unit[i].imag * vm[i]), 0j
-    for p in range(len(y)):
-        f[np.uint32(rows[p])] += y[p] * v[np.uint32(columns[p])]
+        v[i] = complex(unit[i].real * vm[i], unit[i].imag * vm[i])
+    multiply(rows, columns, y, v, f)
     count = 0
     for i in range(len(v)):
         s = v[i] * f[i].conjugate() - wanted[i]
         p, q = s.real * free[2 * i], s.imag * free[2 * i + 1]
         f[i] = complex(p, q)
-        count += not max(abs(p), abs(q)) < TOLERANCE + noise[2 * i] or p != p or q != q
+        count += not (abs(p) < TOLERANCE + noise[2 * i]) & (abs(q) < TOLERANCE + noise[2 * i])
     return count
 
 
 @kernel
 def _advance(
     z: Floats, free: Floats, steps: Floats, count: int, unit: Complexes, vm: Floats
-) -> float:
+) -> int:
     """Turn the chord step z into Broyden's, which needs only the earlier steps, and take it.
 
-    Returns its largest item. The angles turn by a series, exact for steps up to _MAX_MOVE.
+    Counts the nodes that move over _MAX_MOVE, up to which the angles' series is exact.
     """
     for i in range(len(z)):
         z[i] *= free[i]
@@ -182,14 +184,17 @@ def _advance(
         else:
             for i in range(len(z)):
                 z[i] += share * steps[j + 1, i]
-    largest = 0.0
+    for i in range(len(z)):
+        steps[count, i] = z[i] * scale
+    step, turns, far = steps[count], unit.view(np.float64), 0
     for i in range(len(vm)):
-        a, m = z[2 * i] * scale, z[2 * i + 1] * scale
-        steps[count, 2 * i], steps[count, 2 * i + 1] = a, m
-        b, cosine, sine = a * a, 1.0, 1.0
-        for k in 14, 12, 10, 8, 6, 4, 2:
-            cosine, sine = 1 - b * cosine * (1 / (k * (k - 1))), 1 - b * sine * (1 / (k * (k + 1)))
-        unit[i] *= complex(cosine, -a * sine)
+        a, m, re, im = step[2 * i], step[2 * i + 1], turns[2 * i], turns[2 * i + 1]
+        b = a * a
+        tail = 1 / 40320 - b * (1 / 3628800 - b * (1 / 479001600 - b * (1 / 87178291200)))
+        cosine = 1 - b * (1 / 2 - b * (1 / 24 - b * (1 / 720 - b * tail)))
+        tail = 1 / 362880 - b * (1 / 39916800 - b * (1 / 6227020800))
+        sine = a * (1 - b * (1 / 6 - b * (1 / 120 - b * (1 / 5040 - b * tail))))
+        turns[2 * i], turns[2 * i + 1] = re * cosine + im * sine, im * cosine - re * sine
         vm[i] -= m
-        largest = max(largest, max(abs(a), abs(m)))
-    return largest
+        far += not b + m * m < _MAX_MOVE**2
+    return far

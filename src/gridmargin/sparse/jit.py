@@ -22,7 +22,7 @@ def _shared_kernels_stamp() -> tuple[float, ...]:
     """When the files that other files' kernels call into were last changed."""
     paths = (
         Path(__file__).with_name(f"{name}.py")
-        for name in ("block_lu", "jit", "ldu", "simd", "triangular")
+        for name in ("block_lu", "jit", "ldu", "matrices", "simd", "triangular")
     )
     return tuple(path.stat().st_mtime for path in paths if path.exists())
 

@@ -59,6 +59,11 @@ class LDU:
         _solve(self.symbolic.pattern, self.values.view(complex), self.reciprocals, x)
         return x[self.symbolic.rank]
 
+    def subtract_solution(self, places: Ints, b: Complexes, out: Complexes) -> None:
+        """out[places] −= A⁻¹ b[places], with `places` in the order of elimination."""
+        parts = self.symbolic.pattern, self.values.view(complex), self.reciprocals
+        _subtract_solution(*parts, places, b, np.empty(len(places), complex), out)
+
     def solve_many(self, B: Array, transpose: bool = False) -> Complexes:
         """X with L D U X = B, or with its transpose, for the columns of a matrix."""
         n, width = B.shape
@@ -195,6 +200,23 @@ def _solve(pattern: Pattern, values: Complexes, reciprocals: Complexes, x: Compl
         for p in range(at(colptr, k) + 1, at(colptr, k + 1)):
             total -= values[2 * p + 1] * x[at(row, p)]
         x[k] = total
+
+
+@kernel
+def _subtract_solution(
+    pattern: Pattern,
+    values: Complexes,
+    reciprocals: Complexes,
+    places: Ints,
+    b: Complexes,
+    x: Complexes,
+    out: Complexes,
+) -> None:
+    for k in range(len(x)):
+        x[k] = b[places[k]]
+    _solve(pattern, values, reciprocals, x)
+    for k in range(len(x)):
+        out[places[k]] -= x[k]
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridmargin.base.arrays import Bools, Ints, Sparse
+from gridmargin.base.arrays import Bools, Complexes, Ints, Sparse
 from gridmargin.base.errors import InputError, listing
 from gridmargin.sparse.jit import kernel
 
@@ -68,3 +68,12 @@ def _join(a: Ints, b: Ints, chosen: Bools, root: Ints) -> None:
             i = above
     for i in range(len(root)):
         root[i] = root[root[i]]
+
+
+@kernel
+def multiply(rows: Ints, columns: Ints, values: Complexes, x: Complexes, out: Complexes) -> None:
+    """out = A x, in one flat loop: a grid's rows are too short for their ends to be predicted."""
+    for i in range(len(out)):
+        out[i] = 0j
+    for p in range(len(values)):
+        out[np.uint32(rows[p])] += values[p] * x[np.uint32(columns[p])]

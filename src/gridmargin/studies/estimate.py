@@ -8,11 +8,13 @@ from gridmargin.base.arrays import Bools, Complexes, Ints
 from gridmargin.base.errors import InputError, named
 from gridmargin.grid.model import Grid
 from gridmargin.powerflow.schedule import make_schedule
+from gridmargin.sparse.jit import kernel
 
 #: A generator this close to a reactive limit, in per unit, is taken to be at it.
 _AT_LIMIT = 1e-4
 #: Power, in per unit, that noise in an estimate does not explain at a bus with no equipment.
 _STRAY_POWER = 0.5
+_LEAST, _MOST = 1e-6, 3
 
 
 def node_voltages(grid: Grid, state: Any, source: str = "the state") -> Complexes:
@@ -33,10 +35,11 @@ def node_voltages(grid: Grid, state: Any, source: str = "the state") -> Complexe
         )
     if not np.iscomplexobj(state):
         raise InputError(f"{source} must be complex: magnitudes alone do not give the currents")
+    voltage = np.empty(len(node), complex)
+    if _copy_plausible(np.require(given, requirements=["C", "W"]), live, voltage):
+        return voltage
     vm = np.abs(given)
-    usable = (vm > 1e-6) & (vm < 3)
-    if usable.all() and live.all():
-        return given
+    usable = (vm > _LEAST) & (vm < _MOST)
     absurd = ~usable & ~np.isnan(vm) & live[node]
     if absurd.any():
         where = named("bus", grid.bus_ids[absurd])
@@ -51,6 +54,16 @@ def node_voltages(grid: Grid, state: Any, source: str = "the state") -> Complexe
     if (absent := missing & ~grid._buses.internal).any():
         raise InputError(f"{source} has no voltage for {named('bus', grid.bus_ids[absent])}")
     return grid._completed(voltage, missing)
+
+
+@kernel
+def _copy_plausible(given: Complexes, live: Bools, voltage: Complexes) -> bool:
+    """Copy the live nodes' voltages, and say whether all of them can be believed."""
+    faults = 0
+    for k in range(len(given)):
+        size, voltage[k] = given[k].real ** 2 + given[k].imag ** 2, given[k] if live[k] else 0j
+        faults += live[k] and not _LEAST**2 < size < _MOST**2
+    return faults == 0
 
 
 def _surplus(grid: Grid, voltage: Complexes) -> Complexes:
@@ -83,7 +96,7 @@ def estimate_notes(grid: Grid, voltage: Complexes) -> list[str]:
 
 def misfit_notes(grid: Grid, bare: Ints, power: Complexes) -> list[str]:
     """Warn if much `power` enters at the `bare` nodes."""
-    stray = np.abs(power)
+    stray = np.sqrt(power.real**2 + power.imag**2)
     if stray.max(initial=0) <= _STRAY_POWER:
         return []
     return [

@@ -13,7 +13,7 @@ from gridmargin.base.result import Result, columns_of, frame_of
 from gridmargin.grid.model import Grid
 from gridmargin.powerflow.continuation import Curve, Station
 from gridmargin.powerflow.equations import Equations
-from gridmargin.powerflow.limits import Solution, enforce_limits
+from gridmargin.powerflow.limits import Solution, enforce_limits, reference_notes
 from gridmargin.powerflow.newton import newton
 from gridmargin.powerflow.schedule import Schedule, make_schedule
 from gridmargin.powerflow.solve import require_live, solution_notes, solve, voltage_notes
@@ -131,8 +131,8 @@ def loading_limit(
             )
             magnitudes.append(end.point.vm)
             report(1 - 1 / loading)
-    reached = solution_notes(Solution(end.equations, end.point, ()), q_limits) + reading.notes
-    notes += [f"at the end of the curve, {note}" for note in reached if "operating" not in note]
+    reached = reading.notes + (reference_notes(end.equations, end.point) if q_limits else [])
+    notes += [f"at the end of the curve, {note}" for note in reached]
     tables = _critical(end, magnitudes, np.array([row["loading"] for row in rows]))
     summary = size_summary(grid) | _margin(end, megawatts)
     summary |= {

@@ -83,7 +83,7 @@ class Monitor:
         self._happened(f"{'close' if closed else 'open'} {branch}")
 
     def limit(self, bus: int, limited: bool = True) -> None:
-        """Say that a bus's generators have reached a reactive limit and count as a load, or left it."""
+        """Say that a bus's generators are at a reactive limit and count as a load, or are not."""
         grid = self._grid
         (at,) = grid._positions([bus])
         if not grid._roles.regulating[grid._network.node[at]]:
@@ -101,15 +101,11 @@ class Monitor:
             require_live(grid)
             self._sources = roles.regulating.copy()
             self._sources[grid._network.node[self._limited]] = False
-            adrift = (
-                roles.reference & ~np.isin(roles.island, roles.island[self._sources])
-                if self._limited.any()
-                else []
-            )
-            if np.any(adrift):
-                raise NoSolutionError(
-                    f"every generator is limited in the island of {named('bus', grid.bus_ids[adrift])}"
-                )
+            held = np.zeros(len(self._sources), bool)
+            held[roles.island[self._sources]] = True
+            if (adrift := roles.reference & ~held[roles.island]).any():
+                where = named("bus", grid.bus_ids[adrift])
+                raise NoSolutionError(f"every generator is limited in the island of {where}")
             self._bare = np.flatnonzero(bare_nodes(grid))
             self._notes = [note for note in roles.notes if note not in self._first._roles.notes]
             self._roles = roles
@@ -125,9 +121,9 @@ class Monitor:
         if self._stale:
             self._renew()
         grid, sources, bare = self._grid, self._sources, self._bare
-        v, s = node_voltages(grid, voltage, "the frame").copy(), self._node_powers(power)
+        v, s = node_voltages(grid, voltage, "the frame"), self._node_powers(power)
         reading = self._gauge.read(v, s)
-        stray = v[bare] * reading.current[bare]
+        stray = v.take(bare) * reading.current.take(bare)
         notes = self._doubts + self._notes + reading.notes + misfit_notes(grid, bare, stray)
 
         def assessment() -> Assessment:

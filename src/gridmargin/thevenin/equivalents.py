@@ -9,7 +9,7 @@ from gridmargin.base.arrays import Complexes, Floats, Ints, Sparse, expand
 from gridmargin.base.errors import InputError, NoSolutionError
 from gridmargin.sparse.jit import cores, kernel
 from gridmargin.sparse.ldu import LDU
-from gridmargin.sparse.matrices import positions, square_csc
+from gridmargin.sparse.matrices import multiply, positions, square_csc
 from gridmargin.sparse.selected_inverse import selected_inverse
 from gridmargin.sparse.simd import empty_quads
 from gridmargin.thevenin.plan import Plan, make_plan
@@ -125,8 +125,12 @@ class Thevenin:
 
     def _current_and_unloaded(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
         """Also Y V. The loads' part of it is what sets V apart from the voltage at no load."""
-        loads, current, out = self._plan.loads, self._Y @ voltage, voltage.copy()
-        out[loads] -= self._solver.solve(current[loads])
+        plan, current, out = self._plan, np.empty(len(voltage), complex), voltage.copy()
+        multiply(plan.indices, plan.columns, self._Y.data, out, current)
+        if self._solver is self._factors:
+            self._factors.subtract_solution(plan.ordered_loads, current, out)
+        else:
+            out[plan.loads] -= self._solver.solve(current[plan.loads])
         return current, out
 
 

@@ -18,8 +18,11 @@ class Plan:
 
     indptr: Ints
     indices: Ints
+    columns: Ints
     sources: Ints
     loads: Ints
+    #: The loads in the order of elimination.
+    ordered_loads: Ints
     #: The component of Ycc that each load is in.
     component: Ints
     #: The analysis of Ycc, its entries, and the slot that each one fills.
@@ -73,7 +76,9 @@ def make_plan(indptr: Ints, indices: Ints, is_source: Bools) -> Plan:
         indptr=indptr.copy(),
         indices=indices.copy(),
         sources=sources,
+        columns=columns,
         loads=loads,
+        ordered_loads=loads[symbolic.order].astype(np.uint32),
         component=component,
         symbolic=symbolic,
         entries=inner.astype(np.int32),
