@@ -32,9 +32,7 @@ def main():
     for row, bus in zip(figure.subplots(2, 2, sharey="row"), PLANTS, strict=True):
         for axes, system, words in zip(row, (bare, tuned), ("without", "with"), strict=True):
             result = system.bode(f"vref:{bus}", f"vt:{bus}", equivalent="new_england.npz")
-            axes.semilogx(result.points.freq_hz, result.points.gain_db)
-            axes.set(xlabel="Frequency (Hz)", ylabel="Gain (dB)")
-            axes.set_title(f"Vt/Vref at bus {bus}, {words} stabilisers")
+            result.plot("gain", axes).set_title(f"Vt/Vref at bus {bus}, {words} stabilisers")
             studies.append((system, result))
     figure.savefig("new_england.png")
     return studies

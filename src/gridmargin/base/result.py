@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from gridmargin.base.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 def frame_of(columns: Mapping[str, Array]) -> "pd.DataFrame":
@@ -50,6 +52,8 @@ class Result:
 
     #: The table's name, as an attribute and in JSON.
     _table_name: ClassVar[str]
+    #: The grid's table of buses, for a report to name the buses in columns such as `from_bus`.
+    _named_buses: Any = None
 
     def __init__(
         self, summary: dict[str, Any], columns: Mapping[str, Array], warnings: Sequence[str]
@@ -63,6 +67,19 @@ class Result:
     @cached_property
     def _frame(self) -> "pd.DataFrame":
         return frame_of(self._columns)
+
+    # Drawing belongs to a higher layer, and is slow to import, so it is looked up when asked for.
+    def plot(
+        self, kind: str | None = None, ax: "Axes | None" = None, *, mode: int | None = None
+    ) -> "Axes":
+        """Draw all of this result's plots in a new figure, or one `kind` of them, perhaps on `ax`.
+
+        Returns the first Matplotlib axes; its `figure` has the rest. Modes take a `mode` (1).
+        """
+        return cast("Axes", import_module("gridmargin.report.plots").plot(self, kind, ax, mode))
+
+    def _repr_html_(self) -> str:
+        return str(import_module("gridmargin.report.page").notebook_html(self))
 
     def __repr__(self) -> str:
         lines = [f"  {key}: {value}" for key, value in self.summary.items()]

@@ -54,7 +54,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("ignore", gm.GridMarginWarning)  # results carry them
             status = program.main(arguments, prog_name="gridmargin", standalone_mode=False)
         sys.stdout.flush()
-        return int(status or 0)
+        return status if isinstance(status, int) else 0
     except click.ClickException as error:
         error.show()
         return 2

@@ -4,18 +4,18 @@ from typing import Any
 
 import click
 
-from gridmargin.cli import dynamic, shared
+from gridmargin.cli import dynamic, outputs
 
 
 @click.command()
-@shared.reporting
+@outputs.reporting
 @dynamic.system
 @dynamic.signals(required=True)
 @dynamic.band("Frequencies in Hz.  [default: 0.01 10]")
 @click.option("--points", type=int, metavar="N", help="Their number.  [default: 200]")
 @click.option("--save-equivalent", metavar="FILE.npz", help="Store all but the --internal buses.")
 @click.option("--equivalent", metavar="FILE.npz", help="Use a stored external system.")
-def bode(system: Any, save_equivalent: str | None, equivalent: str | None, **options: Any) -> Any:
+def bode(system: Any, save_equivalent: str | None, equivalent: str | None, **chosen: Any) -> Any:
     """The frequency response from an input to an output.
 
     \b
@@ -25,7 +25,7 @@ def bode(system: Any, save_equivalent: str | None, equivalent: str | None, **opt
     if save_equivalent:
         if equivalent:
             raise click.UsageError("give --equivalent or --save-equivalent, not both")
-        shared.check_target("--save-equivalent", save_equivalent, (".npz",))
-        system._channel(options["input"], options["output"])  # a wrong name, before the work
-        system.save_equivalent(save_equivalent, options["band"], options["points"])
-    return system.bode(**options, equivalent=equivalent or save_equivalent)
+        outputs.check_target("--save-equivalent", save_equivalent, (".npz",))
+        system._channel(chosen["input"], chosen["output"])  # a wrong name, before the work
+        system.save_equivalent(save_equivalent, chosen["band"], chosen["points"])
+    return system.bode(**chosen, equivalent=equivalent or save_equivalent)

@@ -5,19 +5,19 @@ from typing import Any
 import click
 
 import gridmargin as gm
-from gridmargin.cli import shared
+from gridmargin.cli import options, outputs
 
 
 @click.command()
-@shared.case
-@shared.q_limits
-@shared.start
-@shared.reporting
-def compare(case: str, **options: Any) -> Any:
+@options.case
+@options.q_limits
+@options.start
+@outputs.reporting
+def compare(case: str, **chosen: Any) -> Any:
     """Time every Thevenin method and factorization.
 
     \b
     Example:
       gridmargin compare case1354pegase
     """
-    return gm.compare(gm.read(case), **options)
+    return gm.compare(gm.read(case), **chosen)

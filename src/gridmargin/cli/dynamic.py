@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 import gridmargin as gm
-from gridmargin.cli import shared
+from gridmargin.cli import options, outputs
 
 _GRID_OPTIONS = (
     "dyr",
@@ -21,12 +21,12 @@ _GRID_OPTIONS = (
 )
 
 
-def band(text: str) -> shared.Decorator:
+def band(text: str) -> options.Decorator:
     """The option for a band of frequencies."""
     return click.option("--band", type=float, nargs=2, metavar="LOW HIGH", help=text)
 
 
-def signals(required: bool) -> shared.Decorator:
+def signals(required: bool) -> options.Decorator:
     """The options for an input and an output."""
     first = click.option("--input", metavar="I", required=required, help="Such as vref:30.")
     second = click.option("--output", metavar="O", required=required, help="Such as speed:30.")
@@ -44,40 +44,40 @@ def _areas(context: click.Context, option: click.Parameter, text: str | None) ->
 def system(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command the arguments that describe a system, and pass it that system."""
 
-    @shared.case
+    @options.case
     @click.argument("dyr", required=False)
     @click.option("--typical-dynamics", is_flag=True, help="Typical models where there are none.")
     @click.option("--controllers", metavar="FILE.toml", multiple=True, help="Your block diagrams.")
     @click.option("--skip-unknown", is_flag=True, help="Leave out models that are not known.")
-    @shared.choice("--swing", "power torque", "Pm/speed or Tm in the swing equation.")
-    @shared.q_limits
-    @shared.start
+    @options.choice("--swing", "power torque", "Pm/speed or Tm in the swing equation.")
+    @options.q_limits
+    @options.start
     @click.option("--export", metavar="FILE.mat", help="Write the descriptor system.")
     @click.option("--areas", metavar="N|file", callback=_areas, help="Solve area by area.")
-    @shared.numbers("--internal", "BUSES", "The internal system's buses, as in 30,38.")
-    @shared.scheduler
+    @options.numbers("--internal", "BUSES", "The internal system's buses, as in 30,38.")
+    @options.scheduler
     @functools.wraps(command)
-    def wrapped(case: str, export: str | None, **options: Any) -> Any:
-        shared.check_target("--export", export, (".mat",))
-        built = _build(case, {name: options.pop(name) for name in _GRID_OPTIONS})
+    def wrapped(case: str, export: str | None, **chosen: Any) -> Any:
+        outputs.check_target("--export", export, (".mat",))
+        built = _build(case, {name: chosen.pop(name) for name in _GRID_OPTIONS})
         if export:
             built.save(export)
-        areas, internal, scheduler = (options.pop(k) for k in ("areas", "internal", "scheduler"))
+        areas, internal, scheduler = (chosen.pop(k) for k in ("areas", "internal", "scheduler"))
         if areas is not None or internal or scheduler:
-            buses = shared.among(internal, built._labels.bus_numbers())
+            buses = options.among(internal, built._labels.bus_numbers())
             built = built.decompose(areas, internal=buses, scheduler=scheduler)
-        return command(built, **options)
+        return command(built, **chosen)
 
     return wrapped
 
 
-def _build(case: str, options: dict[str, Any]) -> Any:
+def _build(case: str, chosen: dict[str, Any]) -> Any:
     from gridmargin.formats.mat_file import read_mat
     from gridmargin.modal.descriptor import holds_descriptor
 
     if not (case.lower().endswith(".mat") and holds_descriptor(read_mat(case))):
-        return gm.linearize(gm.read(case), **options)
-    for name in options:
+        return gm.linearize(gm.read(case), **chosen)
+    for name in chosen:
         if click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT:
             what = "a DYR file" if name == "dyr" else "--" + name.replace("_", "-")
             raise gm.InputError(f"{case} is a descriptor system, to which {what} does not apply")

@@ -5,17 +5,17 @@ from typing import Any
 import click
 
 import gridmargin as gm
-from gridmargin.cli import shared
+from gridmargin.cli import options, outputs
 
 
 @click.command()
-@shared.case
-@shared.q_limits
-@shared.start
-@shared.numbers("--buses", "BUSES", "Only the loads at these buses grow, as in 1,5,9-20.")
-@shared.numbers("--in-areas", "AREAS", "Only the loads in these areas grow.")
-@shared.reporting
-def limit(case: str, buses: Any, in_areas: Any, **options: Any) -> Any:
+@options.case
+@options.q_limits
+@options.start
+@options.numbers("--buses", "BUSES", "Only the loads at these buses grow, as in 1,5,9-20.")
+@options.numbers("--in-areas", "AREAS", "Only the loads in these areas grow.")
+@outputs.reporting
+def limit(case: str, buses: Any, in_areas: Any, **chosen: Any) -> Any:
     """Find the true margin: the loading at the nose of the PV curve.
 
     \b
@@ -23,5 +23,5 @@ def limit(case: str, buses: Any, in_areas: Any, **options: Any) -> Any:
       gridmargin limit case1354pegase --q-limits
     """
     grid = gm.read(case)
-    buses, in_areas = shared.among(buses, grid.bus_ids), shared.among(in_areas, grid._buses.area)
-    return gm.loading_limit(grid, buses=buses, in_areas=in_areas, **options)
+    buses, in_areas = options.among(buses, grid.bus_ids), options.among(in_areas, grid._buses.area)
+    return gm.loading_limit(grid, buses=buses, in_areas=in_areas, **chosen)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from gridmargin.cli import dynamic, shared
+from gridmargin.cli import dynamic, outputs
 
 
 def _point(context: click.Context, option: click.Parameter, text: str | None) -> complex | None:
@@ -27,7 +27,7 @@ def _point(context: click.Context, option: click.Parameter, text: str | None) ->
 
 
 @click.command()
-@shared.reporting
+@outputs.reporting
 @dynamic.system
 @dynamic.band("Frequencies in Hz.  [default: 0.1 2.5]")
 @click.option("--max-damping", type=float, metavar="PCT", help="Damping limit.  [default: 10]")
@@ -38,7 +38,7 @@ def _point(context: click.Context, option: click.Parameter, text: str | None) ->
 @click.option("--all", is_flag=True, help="Every mode, by a dense solver.")
 @dynamic.signals(required=False)
 @click.option("--stabiliser-sites", type=int, metavar="MODE", help="Rank machines for this mode.")
-def modes(system: Any, input: Any, output: Any, stabiliser_sites: Any, **options: Any) -> Any:
+def modes(system: Any, input: Any, output: Any, stabiliser_sites: Any, **chosen: Any) -> Any:
     """List the poorly damped oscillations, and who takes part.
 
     CASE may also be a .mat file with the matrices E, A, B, C and D. With --input and --output,
@@ -52,6 +52,6 @@ def modes(system: Any, input: Any, output: Any, stabiliser_sites: Any, **options
         raise click.UsageError("residues need both --input and --output")
     if input is not None:
         system._channel(input, output)  # a wrong name, before the work
-    result = system.modes(**options)
+    result = system.modes(**chosen)
     result._extend(input, output, stabiliser_sites)
     return result

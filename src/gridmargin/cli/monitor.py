@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import gridmargin as gm
-from gridmargin.cli import shared
+from gridmargin.cli import options, outputs
 
 
 def _alarms(
@@ -20,7 +20,7 @@ def _alarms(
 
 
 @click.command()
-@shared.case
+@options.case
 @click.argument("snapshots")
 @click.option(
     "--alarm",
@@ -33,7 +33,8 @@ def _alarms(
 @click.option("--hysteresis", default=2.0, metavar="PCT", show_default=True, help="Of a threshold.")
 @click.option("--out", metavar="FILE.csv", help="Write a row for each frame.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each frame.")
-def monitor(case: str, snapshots: str, out: str | None, as_json: bool, **options: Any) -> None:
+@outputs.pictured
+def monitor(case: str, snapshots: str, out: str | None, as_json: bool, **chosen: Any) -> Any:
     """Follow a stream of state estimates.
 
     SNAPSHOTS is a file of CSV or JSON lines, or - for standard input.
@@ -45,9 +46,9 @@ def monitor(case: str, snapshots: str, out: str | None, as_json: bool, **options
     from gridmargin.report.export import streaming_csv
     from gridmargin.report.verdicts import digest, frame_line
 
-    shared.check_target("--out", out, (".csv", ".txt"))
-    watcher, interrupted = gm.Monitor(gm.read(case), **options), False
-    shared.warn(last := watcher.grid.warnings)
+    outputs.check_target("--out", out, (".csv", ".txt"))
+    watcher, interrupted = gm.Monitor(gm.read(case), **chosen), False
+    outputs.warn(last := watcher.grid.warnings)
     with ExitStack() as stack:
         write = stack.enter_context(streaming_csv(out)) if out else lambda row: None
         try:
@@ -55,8 +56,8 @@ def monitor(case: str, snapshots: str, out: str | None, as_json: bool, **options
                 record: dict[str, Any] = frame.summary | {"warnings": frame.warnings}
                 write(record)
                 if as_json:
-                    shared.warn([record["error"]] if record["error"] else [])
-                shared.warn([note for note in frame.warnings if note not in last])
+                    outputs.warn([record["error"]] if record["error"] else [])
+                outputs.warn([note for note in frame.warnings if note not in last])
                 click.echo(json.dumps(record, allow_nan=False) if as_json else frame_line(record))
                 last = frame.warnings
         except KeyboardInterrupt:  # the usual end of a live stream: keep what there is
@@ -66,5 +67,4 @@ def monitor(case: str, snapshots: str, out: str | None, as_json: bool, **options
             raise gm.InputError(f"{snapshots}: there is no usable frame")
     if not as_json:
         click.echo(f"\n{digest(trend)}")
-    if interrupted:
-        raise click.Abort
+    return trend

@@ -5,14 +5,14 @@ from typing import Any
 import click
 
 import gridmargin as gm
-from gridmargin.cli import shared
+from gridmargin.cli import options, outputs
 
 
 @click.command()
-@shared.case
-@shared.start
-@shared.q_limits
-@shared.choice("--solver", "direct gmres", "How each Newton step is solved.")
+@options.case
+@options.start
+@options.q_limits
+@options.choice("--solver", "direct gmres", "How each Newton step is solved.")
 @click.option(
     "--preconditioner",
     type=click.Choice(["lu", "2sp", "ilu0", "ilut", "none"], case_sensitive=False),
@@ -22,12 +22,12 @@ from gridmargin.cli import shared
 @click.option("--linear-tolerance", type=float, help="For GMRES, relative.  [default: 1e-8]")
 @click.option("--rectangle", type=float, nargs=4, metavar="LEFT BOTTOM RIGHT TOP", help="For 2sp.")
 @click.option("--drop", type=float, help="For ilut.  [default: 1e-5]")
-@shared.reporting
-def powerflow(case: str, **options: Any) -> Any:
+@outputs.reporting
+def powerflow(case: str, **chosen: Any) -> Any:
     """Solve the AC power flow.
 
     \b
     Example:
       gridmargin powerflow case1354pegase --start flat --q-limits
     """
-    return gm.power_flow(gm.read(case), **options)
+    return gm.power_flow(gm.read(case), **chosen)

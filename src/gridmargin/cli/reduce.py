@@ -5,30 +5,32 @@ from typing import Any
 import click
 
 import gridmargin as gm
-from gridmargin.cli import shared
+from gridmargin.cli import options, outputs
 
 
 @click.command()
-@shared.case
+@options.case
 @click.option("--out", required=True, metavar="FILE", help="The .npz, .mat or .mtx file to write.")
-@shared.numbers("--keep", "BUSES", "The buses to keep, as in 1,5,9-20.  [default: the sources]")
+@options.numbers("--keep", "BUSES", "The buses to keep, as in 1,5,9-20.  [default: the sources]")
 @click.option(
     "--drop", type=float, default=0.0, help="Drop entries under this part of the diagonal."
 )
 @click.option("--qac/--no-qac", default=True, help="Whether to find Qac, the largest of the three.")
-@shared.loads
-@shared.q_limits
-@shared.start
-@shared.json_flag
-def reduce(case: str, out: str, keep: shared.Ranges | None, as_json: bool, **options: Any) -> None:
+@options.loads
+@options.q_limits
+@options.start
+@outputs.json_flag
+@outputs.pictured
+def reduce(case: str, out: str, keep: options.Ranges | None, as_json: bool, **chosen: Any) -> Any:
     """Kron-reduce the network, and write Yeq, Qac and GTC.
 
     \b
     Example:
       gridmargin reduce case1354pegase --out reduced.npz
     """
-    shared.check_target("--out", out, (".npz", ".mat", ".mtx"))
+    outputs.check_target("--out", out, (".npz", ".mat", ".mtx"))
     grid = gm.read(case)
-    result = gm.reduce(grid, shared.among(keep, grid.bus_ids), **options)
+    result = gm.reduce(grid, options.among(keep, grid.bus_ids), **chosen)
     result.summary["files"] = [str(path) for path in result.save(out)]
-    shared.show(result, as_json)
+    outputs.show(result, as_json)
+    return result

@@ -99,7 +99,7 @@ def linearize(
         start=start,
     )
     system = _descriptor(dae)
-    system.warnings = grid.warnings + notes
+    system.warnings, system._named_buses = grid.warnings + notes, grid._buses
     system._summary = {
         "case": grid.name,
         "machines": sum(group.memory.size for group in dae.groups if group.model.role == "machine"),

@@ -92,6 +92,7 @@ class Descriptor:
         numbers = [[str(k + 1) for k in range(count)] for count in counts]
         self._labels = Labels(numbers[0], numbers[1], numbers[2])
         self.warnings: list[str] = []
+        self._named_buses: Any = None
         self._summary: dict[str, Any] = {"case": "the descriptor system"}
 
     @property

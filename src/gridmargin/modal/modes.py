@@ -120,7 +120,7 @@ class Modes(Result):
                 f"do not trust {counted(rough, 'mode')} with a residual over {MAX_RESIDUAL:g}",
             ]
         system = describer.system
-        summary = system._described() | summary
+        summary, self._named_buses = system._described() | summary, system._named_buses
         super().__init__(summary | {"modes": len(values)}, columns, system.warnings + notes)
         for name, table in ("participation", self._participation), ("shapes", self._shape):
             parts = [table(k, _LISTED) for k in columns["mode"]]

@@ -80,7 +80,9 @@ def _screening(result: Result) -> Digest:
         summary["note"],
     ]
     names = "outage from_bus to_bus status vm_min l_thevenin l_classic angle_margin_pct"
-    names += " max_loading" if "max_loading" in columns else ""
+    names += " max_loading note" if "max_loading" in columns else " note"
+    doubted = (columns["status"] == "solved") & (columns["note"] != "")
+    columns = {**columns, "note": np.where(doubted, "see --out", "")}
     rank, cut = (
         1.0 * columns["rank"],
         columns["cut_off_load_mw"] + abs(columns["cut_off_generation_mw"]),

@@ -10,7 +10,7 @@ from gridmargin.sparse.symbolic import Pattern
 
 
 class Compensated:
-    """Woodbury's identity between the two substitutions (Alsaç, Stott and Tinney):
+    """Woodbury's identity between the two substitutions:
 
         x = U⁻¹ (y − L⁻¹E G EᵀU⁻¹ y),  with y = L⁻¹b and G = (I + Δ EᵀA⁻¹E)⁻¹ Δ
 

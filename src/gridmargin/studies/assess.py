@@ -33,7 +33,7 @@ class Assessment(Result):
 
     def __init__(self, indices: Indices, voltage: Complexes, loads: str, notes: list[str]) -> None:
         grid, sources = indices.grid, indices.sources
-        live = grid._roles.live
+        self._grid, live = grid, grid._roles.live
         role = np.array(["dead", "load", "source"], object)[live * (1 + sources)]
         zth = np.where(np.isinf(indices.zth), complex(np.nan, np.nan), indices.zth)
         columns = {

@@ -145,6 +145,7 @@ def loading_limit(
     }
     result = LoadingLimit(summary, columns_of(rows), grid.warnings + notes)
     result.max_loading, result._more = loading, dict(tables)
+    result._named_buses = grid._buses
     announce(notes)
     return result
 

@@ -24,6 +24,7 @@ from gridmargin.thevenin.equivalents import behind
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 class Frame:
@@ -44,6 +45,13 @@ class Frame:
     def buses(self) -> "pd.DataFrame":
         """The table of `assess`, which is made only when it is asked for."""
         return self._assessment.buses
+
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """The plots of `assess`."""
+        return self._assessment.plot(kind, ax)
+
+    def _repr_html_(self) -> str | None:
+        return self._assessment._repr_html_() if self._make else None
 
     def __repr__(self) -> str:
         return f"<Frame {self.summary}>"
@@ -193,4 +201,6 @@ class Monitor:
             "thresholds": dict(self._alarms.thresholds),
             "note": CAVEAT,
         }
-        return self._history.trend(summary, self._first.warnings + self._doubts)
+        result = self._history.trend(summary, self._first.warnings + self._doubts)
+        result._named_buses = self._first._buses
+        return result

@@ -130,7 +130,9 @@ def screen(
     if flagged := sum(row["status"] == "solved" and bool(row["note"]) for row in rows):
         notes.append(f"see the column 'note' for a remark on {counted(flagged, 'solved outage')}")
     announce(notes)
-    return Screening(summary, columns_of(rows), grid.warnings + notes)
+    result = Screening(summary, columns_of(rows), grid.warnings + notes)
+    result._named_buses = grid._buses
+    return result
 
 
 def _add_margins(

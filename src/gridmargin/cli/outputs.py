@@ -1,0 +1,141 @@
+"""The output that all commands give: text or JSON, a table, a plot and a report."""
+
+import functools
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gridmargin.base.errors import InputError
+
+if TYPE_CHECKING:
+    from gridmargin.base.result import Result
+
+_INPUTS = ("case", "dyr", "controllers", "state", "snapshots", "outages", "equivalent")
+
+
+def check_target(option: str, path: str | None, suffixes: tuple[str, ...]) -> None:
+    """Refuse, before any work is done, an output that cannot be written or is also an input."""
+    if path is None:
+        return
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(f"{path}: {option} needs a name that ends in {' or '.join(suffixes)}")
+    if not os.path.isdir(Path(path).parent):
+        raise InputError(f"{path}: cannot write: there is no folder {Path(path).parent}")
+    for name, other in click.get_current_context().params.items():
+        others = other if isinstance(other, tuple) else (other,)
+        if name != option[2:].replace("-", "_") and any(
+            isinstance(o, str) and _same_file(path, o) for o in others
+        ):
+            raise InputError(f"{path}: {option} would overwrite an input file")
+
+
+def _same_file(a: str, b: str) -> bool:
+    return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)
+
+
+def warn(notes: list[str]) -> None:
+    """Print warnings to standard error."""
+    from gridmargin.report.digest import printable
+
+    for note in notes:
+        click.echo(f"warning: {printable(note)}", err=True)
+
+
+def show(result: "Result", as_json: bool) -> None:
+    """Print the warnings to standard error, and the digest or the JSON to standard output."""
+    from gridmargin.report.export import to_json
+    from gridmargin.report.verdicts import digest
+
+    warn(result.warnings)
+    click.echo(to_json(result) if as_json else str(digest(result)))
+
+
+json_flag = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
+)
+
+
+def once_written(action: Callable[[], None]) -> None:
+    """Do something when the running command's files are safely written."""
+    click.get_current_context().meta["once written"] = action
+
+
+def pictured(command: Callable[..., "Result"]) -> Callable[..., "Result"]:
+    """Give a command that returns a result `--plot` and `--report`, and act on them."""
+
+    @click.option("--plot", metavar="FILE.png|svg|pdf", help="Write the plots.")
+    @click.option("--report", metavar="FILE.html", help="Write a page with everything.")
+    @functools.wraps(command)
+    def wrapped(plot: str | None, report: str | None, **arguments: Any) -> "Result":
+        check_target("--plot", plot, (".png", ".svg", ".pdf"))
+        check_target("--report", report, (".html", ".htm"))
+        provenance = _provenance() if report else None
+        result = command(**arguments)
+        if plot:
+            from gridmargin.report.plots import save_plot
+
+            save_plot(result, plot)
+        if report and provenance:
+            from gridmargin.report.page import write_report
+
+            write_report(result, report, *provenance)
+        return result
+
+    return wrapped
+
+
+def _provenance() -> tuple[str, dict[str, str], dict[str, Any]]:
+    """The running command, its input files with their hashes, and its options."""
+    import hashlib
+
+    from gridmargin.formats.cases import bundled_dynamics, find_case
+
+    context = click.get_current_context()
+    given, inputs, options = dict(context.params), {}, {}
+    if "dyr" in given and not given["typical_dynamics"]:
+        given["dyr"] = given["dyr"] or bundled_dynamics(given["case"])
+    for name in _INPUTS:
+        value = given.get(name) or ()
+        for path in value if isinstance(value, tuple) else (value,):
+            found = Path(find_case(path) if name == "case" else path)
+            label = path if isinstance(path, str) and os.path.exists(path) else found.name
+            inputs[str(label)] = "a stream, without a hash"
+            with suppress(OSError):
+                if path != "-" and found.is_file():
+                    with found.open("rb") as stream:
+                        inputs[str(label)] = (
+                            "SHA-256 " + hashlib.file_digest(stream, "sha256").hexdigest()
+                        )
+    for option in context.command.params:
+        value = context.params.get(option.name or "")
+        if isinstance(value, list):  # ranges of numbers
+            value = ",".join(f"{a}" if a == b else f"{a}-{b}" for a, b in value)
+        if isinstance(option, click.Option) and value not in (None, (), {}):
+            options[option.opts[0]] = value
+    return context.command.name or "", inputs, options
+
+
+def reporting(command: Callable[..., "Result"]) -> Callable[..., "Result"]:
+    """Give a command that returns a result all the output options, and act on them."""
+
+    @pictured
+    @click.option("--out", metavar="FILE.csv", help="Write the whole table.")
+    @json_flag
+    @functools.wraps(command)
+    def wrapped(out: str | None, as_json: bool, **arguments: Any) -> "Result":
+        from gridmargin.report.export import write_csv
+
+        check_target("--out", out, (".csv", ".txt"))
+        result = command(**arguments)
+        if out:
+            write_csv(result, out)
+        with suppress(OSError):
+            click.get_current_context().meta.get("once written", lambda: None)()
+        show(result, as_json)
+        return result
+
+    return wrapped

@@ -1,0 +1,109 @@
+"""A result as one HTML file that works offline, and as a short table for notebooks."""
+
+import base64
+import hashlib
+import io
+import os
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+import gridmargin
+from gridmargin.base.arrays import Array
+from gridmargin.base.files import replacing
+from gridmargin.base.result import Result, plain
+from gridmargin.report.digest import heading, printable
+from gridmargin.report.verdicts import digest
+
+
+@cache
+def _templates() -> Environment:
+    made = Environment(
+        loader=PackageLoader("gridmargin.report"), autoescape=True, undefined=StrictUndefined
+    )
+    made.filters |= {"heading": heading, "printable": printable}
+    made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return made
+
+
+def notebook_html(result: Result) -> str:
+    """The verdict, the warnings and the worst rows."""
+    return (
+        _templates()
+        .get_template("digest.html")
+        .render(digest=digest(result), warnings=result.warnings)
+    )
+
+
+def _table(name: str, columns: Mapping[str, Array], names: Mapping[str, str]) -> dict[str, Any]:
+    """By columns, with seven digits, and with the name beside each bus that has one."""
+    found = []
+    for key, values in columns.items():
+        cells = plain(values)
+        if values.dtype.kind == "f":
+            cells = [
+                x
+                if x is None
+                else int(x)
+                if x.is_integer() and abs(x) < 1e15
+                else float(f"{x:.7g}")
+                for x in cells
+            ]
+        found.append({"key": key, "title": heading(key), "cells": cells})
+        if names and (key.endswith("bus") or key == "machine") and "name" not in columns:
+            named = [names.get(str(cell).partition(":")[0], "") for cell in cells]
+            found.append({"key": f"{key}_name", "title": "name", "cells": named})
+    return {
+        "name": name,
+        "columns": [c for c in found if any(x not in (None, "") for x in c["cells"])],
+    }
+
+
+def _pictures(result: Result) -> list[tuple[str, str]]:
+    from gridmargin.report.plots import figure, panels
+
+    pictures = []
+    for name, panel in panels(result).items():
+        figure(result, {name: panel}).savefig(stream := io.BytesIO(), format="png", dpi=130)
+        pictures.append((name.replace("_", " "), base64.b64encode(stream.getvalue()).decode()))
+    return pictures
+
+
+def write_report(
+    result: Result,
+    path: str | os.PathLike[str],
+    command: str,
+    inputs: Mapping[str, str],
+    options: Mapping[str, Any],
+) -> None:
+    """Write the page. `inputs` gives each input file's SHA-256."""
+    buses, names = result._named_buses, {}
+    if buses is not None:
+        named = np.flatnonzero(buses.name != "")
+        names = dict(zip(map(str, buses.number[named].tolist()), buses.name[named], strict=True))
+    tables = {result._table_name: result._columns, **result._more}
+    script = (files("gridmargin.report") / "templates" / "table.js").read_text("utf-8")
+    page = (
+        _templates()
+        .get_template("page.html")
+        .render(
+            command=command,
+            case=result.summary["case"],
+            digest=digest(result),
+            warnings=result.warnings,
+            pictures=_pictures(result),
+            tables=[_table(name, columns, names) for name, columns in tables.items() if columns],
+            inputs=inputs,
+            options=options,
+            made=f"gridmargin {gridmargin.__version__}, {datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
+    )
+    with replacing(path) as stream:
+        stream.write(page.encode("utf-8", "replace"))

@@ -1,0 +1,148 @@
+"""Plots of modes and responses."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+
+from gridmargin.report.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    finish,
+    legend,
+    lines,
+    literal,
+    ranked,
+)
+
+_KINDS = (
+    ("inter-area", RED, "s"),
+    ("local", BLUE, "o"),
+    ("control", GREEN, "^"),
+    (None, BLUE, "x"),
+)
+_TURN = 2 * np.pi
+
+
+def s_plane(axes: Axes, result: Any) -> None:
+    """The modes, with lines of constant damping."""
+    table, summary = result._columns, result.summary
+    for kind, colour, marker in _KINDS:
+        if (mine := table["kind"] == kind).any():
+            axes.plot(
+                table["real"][mine],
+                table["imag"][mine],
+                marker,
+                color=colour,
+                ms=6,
+                label=kind or "mode",
+            )
+    top = 1.12 * (table["imag"].max(initial=0) or _TURN * (summary.get("band_hz") or [0, 1])[1])
+    left = min(1.12 * table["real"].min(initial=0), -0.12 * top)
+    axes.set(xlim=(left, max(1.2 * table["real"].max(initial=0), -0.1 * left)), ylim=(0, top))
+    last = 0.0
+    for damping in 0.03, 0.05, 0.1, 0.2, 0.5:
+        real = -top * damping / np.sqrt(1 - damping**2)
+        part = min(0.93 * left / real, 1)  # of the line that is drawn, up to its label
+        place = real * part / left + 1 - part
+        if place > last + 0.08 and part > 0.1:
+            axes.plot([0, real * part], [0, top * part], color=GREY, lw=0.7, ls="--")
+            axes.text(
+                real * part,
+                top * (part + 0.005),
+                f"{damping:.0%}",
+                ha="center",
+                va="bottom",
+                fontsize=8,
+                color=GREY,
+            )
+            last = place
+    axes.axvline(0, color="black", lw=1)
+    hertz = axes.secondary_yaxis(
+        "right", functions=(lambda w: np.divide(w, _TURN), lambda f: np.multiply(f, _TURN))
+    )
+    hertz.set_ylabel("Frequency (Hz)")
+    finish(axes, "", "Real part (1/s)", "Imaginary part (rad/s)")
+    axes.set_title(
+        "Modes and lines of damping" if summary["modes"] else "No mode in the region",
+        fontsize=11,
+        pad=15,
+    )
+    if summary["modes"]:
+        legend(axes)
+
+
+def _named(result: Any, mode: int) -> str:
+    table = result._columns
+    return (
+        f"mode {mode} ({table['freq_hz'][mode - 1]:.2f} Hz, {table['damping_pct'][mode - 1]:.1f} %)"
+    )
+
+
+def shape(axes: Axes, result: Any, mode: int = 1) -> None:
+    """The speeds of the six machines that take most part, as phasors."""
+    table = result._shape(mode, 6)
+    speeds = table["magnitude"] * np.exp(1j * np.radians(table["phase_deg"]))
+    for machine, z, marker, style in zip(table["machine"], speeds, "os^Dv*", lines(), strict=False):
+        axes.plot(
+            [0, z.real],
+            [0, z.imag],
+            marker=marker,
+            markevery=[1],
+            label=f"Machine {literal(machine, 14)}",
+            **style,
+        )
+    reach = abs(speeds).max() or 1
+    axes.add_patch(Circle((0, 0), reach, fill=False, color="0.8"))
+    axes.set(xlim=(-1.1 * reach, 1.1 * reach), ylim=(-1.1 * reach, 1.1 * reach), aspect="equal")
+    axes.locator_params(nbins=5)
+    finish(
+        axes,
+        f"Shape of {_named(result, mode)}",
+        "Speed in phase (relative)",
+        "Speed in quadrature (relative)",
+    )
+    legend(axes)
+
+
+def participation(axes: Axes, result: Any, mode: int = 1) -> None:
+    """The twelve states that take most part."""
+    table = result._participation(mode, 12)
+    axes.barh(ranked(axes, table["state"]), 100 * table["participation"], 0.7, color=BLUE)
+    finish(axes, f"Participation in {_named(result, mode)}", "Participation (%)", "State")
+
+
+def _channel(result: Any) -> str:
+    return f"{literal(result.summary['input'])} to {literal(result.summary['output'])}"
+
+
+def gain(axes: Axes, result: Any) -> None:
+    """The upper half of a Bode diagram."""
+    axes.semilogx(result._columns["freq_hz"], result._columns["gain_db"], color=BLUE)
+    finish(axes, f"Frequency response from {_channel(result)}", "Frequency (Hz)", "Gain (dB)")
+
+
+def phase(axes: Axes, result: Any) -> None:
+    """The lower half, without jumps of a whole turn."""
+    degrees = result._columns["phase_deg"].copy()
+    degrees[~np.isnan(degrees)] = np.unwrap(degrees[~np.isnan(degrees)], period=360)
+    axes.semilogx(result._columns["freq_hz"], degrees, color=BLUE)
+    finish(axes, "", "Frequency (Hz)", "Phase (deg)")
+
+
+def step(axes: Axes, result: Any) -> None:
+    """The output over time."""
+    axes.plot(result._columns["time"], result._columns["value"], color=BLUE)
+    output = result.summary["output"]
+    unit = (
+        "rad" if output.startswith(("angle:", "va:")) else "pu" if ":" in output else "its own unit"
+    )
+    finish(
+        axes,
+        f"Unit step response from {_channel(result)}",
+        "Time (s)",
+        f"Change in {literal(output)} ({unit})",
+    )
