@@ -25,7 +25,7 @@ def main():
             switched.append(frame(lambda b=branch, c=closed: monitor.switch(b, c)))
             plain += [frame(lambda: None) for _ in range(3)]
     for bus in gm.assess(grid).buses.query("role == 'source'").bus[:100]:
-        limited.append(frame(lambda b=bus: monitor.limit(b)))
+        limited.append(frame(lambda b=bus: monitor.set_q_limit(b)))
     header("Step", "Median, ms", "99th percentile, ms")
     for name, taken in times.items():
         row(name, *map(ms, np.percentile(taken, [50, 99])))

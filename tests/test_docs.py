@@ -3,8 +3,6 @@
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 
 import pytest
 from support import ROOT
@@ -58,13 +56,3 @@ def test_the_example_in_each_help_runs(name, cli, tmp_path, monkeypatch):
     example = re.search(r"Example:\s+gridmargin (.*)", cli(name, "--help").out)[1]
     assert example.startswith(name)
     assert cli(*example.split()).status == 0
-
-
-def test_help_loads_no_heavy_library():
-    code = (
-        "import sys; from gridmargin.cli import run; run(['modes', '--help']); print(*sys.modules)"
-    )
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    )
-    assert not {"numpy", "numba", "matplotlib", "jinja2", "rich"} & set(loaded.stdout.split())

@@ -53,18 +53,18 @@ def test_a_limited_generator_counts_as_a_load():
     case = stock_case("case14")
     monitor, voltage = gm.Monitor(gm.read(case)), gm.power_flow(gm.read(case)).voltage
     before = monitor.step(voltage).summary["l_thevenin"]
-    monitor.limit(3)
+    monitor.set_q_limit(3)
     sources = source_mask(case) & (case["bus"][:, 0] != 3)
     vth = dense_thevenin(dense_admittance(case), sources, voltage)[1]
     assert monitor.step(voltage).summary["l_thevenin"] == pytest.approx(
         abs(1 - vth / voltage)[~sources].max()
     )
-    monitor.limit(3, False)
+    monitor.set_q_limit(3, False)
     assert monitor.step(voltage).summary["l_thevenin"] == before
     with pytest.raises(gm.InputError, match="no generator"):
-        monitor.limit(4)
+        monitor.set_q_limit(4)
     for bus in 1, 2, 3, 6, 8:
-        monitor.limit(bus)
+        monitor.set_q_limit(bus)
     with pytest.raises(gm.NoSolutionError, match="every generator is limited"):
         monitor.step(voltage)
 
@@ -194,4 +194,4 @@ def test_refusals(cli, tmp_path):
     assert "cannot read" in cli("monitor", "two_area", tmp_path / "none.csv").error
     assert "an alarm must be one of" in cli("monitor", "two_area", RAMP, "--alarm", "l=1").error
     (tmp_path / "s.csv").write_text("bus,vm,va_deg\n1,1,0\n")
-    assert "no header with the columns time" in cli("monitor", "two_area", tmp_path / "s.csv").error
+    assert "no usable frame" in cli("monitor", "two_area", tmp_path / "s.csv").error

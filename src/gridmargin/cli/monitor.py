@@ -44,7 +44,8 @@ def monitor(case: str, snapshots: str, out: str | None, as_json: bool, **chosen:
       gridmargin monitor two_area examples/ramp.csv --alarm l_classic=0.43
     """
     from gridmargin.report.export import streaming_csv
-    from gridmargin.report.verdicts import digest, frame_line
+    from gridmargin.report.verdicts import digest
+    from gridmargin.report.verdicts.margins import frame_line
 
     outputs.check_target("--out", out, (".csv", ".txt"))
     watcher, interrupted = gm.Monitor(gm.read(case), **chosen), False

@@ -18,7 +18,8 @@ from gridmargin.formats.text import stream_lines
 from gridmargin.grid.model import Grid
 
 _COLUMNS = {
-    "time": ("time", "frame", "t", "timestamp", "time_s"),
+    "time": ("time", "t", "timestamp", "time_s"),
+    "frame": ("frame", "snapshot"),
     **state.COLUMNS,
     "p": ("p", "p_pu"),
     "q": ("q", "q_pu"),
@@ -58,7 +59,7 @@ def read_frames(source: str | os.PathLike[str], grid: Grid) -> Iterator[RawFrame
         return (
             _json_frame(f"{name}, line {k}", t, grid) for k, t in enumerate(whole, 1) if t.strip()
         )
-    return _csv_frames(CsvTable(name, whole, _COLUMNS, ["time", *state.COLUMNS]), grid)
+    return _csv_frames(CsvTable(name, whole, _COLUMNS, list(state.COLUMNS)), grid)
 
 
 def _time(table: CsvTable, text: str) -> float | str | None:
@@ -78,6 +79,7 @@ def _csv_frames(table: CsvTable, grid: Grid) -> Iterator[RawFrame]:
         fault = None
         try:
             cells = table.cells(line, text)
+            cells.setdefault("time", cells.get("frame", ""))
         except InputError as error:
             cells, fault = {"time": stamp or ""}, error
         if frame is None or (cells["time"] != stamp and _time(table, cells["time"]) != frame.time):

@@ -90,7 +90,7 @@ class Monitor:
         self._grid = with_branches(self._grid, branch_rows(self._grid, [branch]), bool(closed))
         self._happened(f"{'close' if closed else 'open'} {branch}")
 
-    def limit(self, bus: int, limited: bool = True) -> None:
+    def set_q_limit(self, bus: int, limited: bool = True) -> None:
         """Say that a bus's generators are at a reactive limit and count as a load, or are not."""
         grid = self._grid
         (at,) = grid._positions([bus])
@@ -192,7 +192,7 @@ class Monitor:
         if found[1] in ("open", "close"):
             self.switch(int(found[2]), found[1] == "close")
         else:
-            self.limit(int(found[2]), found[1] == "limit")
+            self.set_q_limit(int(found[2]), found[1] == "limit")
 
     def trend(self) -> Trend:
         """The frames so far, as a result."""

@@ -1,0 +1,59 @@
+"""Parts that several digests share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gridmargin.base.errors import counted
+from gridmargin.base.result import Result
+from gridmargin.report.digest import Excerpt
+
+
+def size(summary: Mapping[str, Any]) -> str:
+    """The case and its counts."""
+    parts = [counted(summary["buses"], "bus")]
+    if summary["dead_buses"]:
+        parts.append(f"{summary['dead_buses']:,} dead")
+    if summary["islands"] > 1:
+        parts.append(f"{summary['islands']:,} live islands")
+    if summary.get("limited_buses"):
+        parts.append(f"{summary['limited_buses']:,} at a reactive limit")
+    return f"{summary['case']}: {', '.join(parts)}"
+
+
+def worst_indices(summary: Mapping[str, Any]) -> list[str]:
+    """A line for each index."""
+
+    def line(label: str, key: str, unit: str, absent: str) -> str:
+        if summary[key] is None:
+            return f"  {label}  none: {absent}"
+        return f"  {label}  {summary[key]:.3f}{unit} at bus {summary[key + '_bus']}"
+
+    return [
+        line("Largest l_thevenin   ", "l_thevenin", "", "there is no load bus"),
+        line("Largest l_classic    ", "l_classic", "", "there is no load bus"),
+        line(
+            "Smallest angle margin", "angle_margin_pct", " %", "it needs two sources in an island"
+        ),
+    ]
+
+
+def margin(summary: Mapping[str, Any]) -> list[str]:
+    """A line for the true margin, if the summary has it."""
+    if "max_loading" not in summary:
+        return []
+    return [
+        f"The grid collapses at {summary['max_loading']:.4f} times the load: "
+        f"a margin of {summary['margin_mw']:,.1f} MW."
+    ]
+
+
+def samples(result: Result, names: str = "") -> Excerpt:
+    """Rows evenly spread over the table."""
+    count = len(next(iter(result._columns.values())))
+    rows = np.unique(np.linspace(0, count - 1, 11).round().astype(int))
+    title = f"{len(rows)} of {counted(count, 'point')}"
+    return Excerpt(
+        title, {key: result._columns[key][rows] for key in names.split() or result._columns}
+    )
