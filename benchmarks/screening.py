@@ -9,7 +9,7 @@ from benchmarks.measure import header, matrices, ms, race, row, seconds
 from benchmarks.power_flow import peer_model
 
 #: The peer runs every eighth outage.
-CASE, PARTS, SAMPLE = "case9241pegase", 8, 8
+CASE, PARTS, SAMPLE = "case9241pegase", 2, 8
 
 
 def main():
@@ -43,8 +43,8 @@ def main():
         sampled += len(sample)
     peer, one, two = totals / [sampled, len(numbers), len(numbers)]
     header("Screening", "Outages", "ms an outage", "Times faster")
-    row("lightsim2grid, power flows only, one thread", sampled, ms(peer), 1)
-    row("`screen` with the indices, one thread", len(numbers), ms(one), peer / one)
-    row("`screen`, two threads", len(numbers), ms(two), peer / two)
+    row("lightsim2grid, power flows only, one core", sampled, ms(peer), 1)
+    row("`screen` with the indices, one core", len(numbers), ms(one), peer / one)
+    row("`screen`, two cores", len(numbers), ms(two), peer / two)
     print("\n" + ", ".join(f"{statuses.count(s):,} {s}" for s in sorted(set(statuses))))
     print(f"lightsim2grid solved {sum(solved):,} of its {sampled:,}; it skips those that island.")

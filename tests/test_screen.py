@@ -27,6 +27,7 @@ from support import (
 import gridmargin as gm
 from gridmargin.formats.checkpoint import Checkpoint
 from gridmargin.powerflow.outage import OutageFlows
+from gridmargin.studies import screen_processes
 
 INDICES = ["vm_min", "l_thevenin", "l_classic", "angle_margin_pct"]
 
@@ -208,3 +209,17 @@ def test_a_cluster_gives_the_serial_table(cluster, tmp_path, monkeypatch, kill):
     pd.testing.assert_frame_equal(
         found.outages, gm.screen(grid, workers=1).outages, rtol=0, atol=1e-9
     )
+
+
+@pytest.mark.parametrize("python", [sys.executable, "no-such-program"], ids=["works", "fails"])
+def test_child_processes_give_the_serial_table_or_are_done_without(monkeypatch, python):
+    grid, answered, rows = gm.read("case300"), [], screen_processes._Child.rows
+    monkeypatch.setattr(screen_processes, "WORTHWHILE", 0)
+    monkeypatch.setattr(
+        screen_processes._Child, "rows", lambda *a: answered.append(rows(*a)) or answered[-1]
+    )
+    monkeypatch.setattr(sys, "executable", python)
+    found = gm.screen(grid, workers=3).outages
+    assert bool(answered) == (python != "no-such-program")
+    assert not [p for p in psutil.Process().children() if "serve()" in " ".join(p.cmdline())]
+    pd.testing.assert_frame_equal(found, gm.screen(grid, workers=1).outages, check_exact=True)

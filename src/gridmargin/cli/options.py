@@ -57,5 +57,5 @@ state = click.option(
 
 
 scheduler = click.option(
-    "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster, not on this machine's threads."
+    "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster, not on this machine."
 )

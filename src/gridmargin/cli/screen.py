@@ -18,7 +18,7 @@ from gridmargin.cli import options, outputs
 @options.start
 @options.choice("--rank-by", "l_thevenin l_classic angle_margin_pct vm_min", "What is worst.")
 @click.option("--limit", default=0, metavar="N", help="Add the true margin for the worst N.")
-@click.option("--workers", type=int, metavar="N", help="Threads.  [default: all cores]")
+@click.option("--workers", type=int, metavar="N", help="Cores to use.  [default: all]")
 @options.scheduler
 @click.option("--resume", is_flag=True, help="Go on with an interrupted run that had --out.")
 @outputs.reporting

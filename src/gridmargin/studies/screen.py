@@ -1,4 +1,4 @@
-"""Screening outages, on threads or a cluster, and ranking them."""
+"""Screening outages, here or on a cluster, and ranking them."""
 
 import hashlib
 import os
@@ -20,6 +20,7 @@ from gridmargin.studies.bus_table import size_summary
 from gridmargin.studies.gauge import WORSE
 from gridmargin.studies.outages import Outage, chosen_outages
 from gridmargin.studies.screen_cluster import run_on_cluster
+from gridmargin.studies.screen_processes import run_here
 from gridmargin.studies.screener import Row, Screener
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def screen(
     with one on each line. Without either, every branch in service is taken. `generators` adds
     every running generator. `limit` adds the true margin to that many of the worst.
 
-    The work runs on `workers` threads (all cores), or on the Dask `scheduler`'s workers. Finished
+    The work runs on `workers` cores (all), or on the Dask `scheduler`'s workers. Finished
     rows go to the file `checkpoint`, and with `resume` those in it are not solved again.
     """
     require_choice("rank_by", rank_by, WORSE)
@@ -111,7 +112,7 @@ def screen(
         if scheduler:
             run_on_cluster(scheduler, screener, batches, take)
         else:
-            run_all(lambda batch: take(screener.rows(batch)), batches, threads)
+            run_here(threads, screener, batches, take)
 
     def badness(outage: Outage) -> tuple[bool, float]:
         row = done[outage.label]

@@ -3,7 +3,6 @@
 import pickle
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -45,14 +44,13 @@ def run_on_cluster(
 
     The job is a task and not scattered data, so that it too can be made again.
     """
-    packed = pickle.dumps((replace(screener.grid), screener.start, screener.q_limits))
     with connect(address) as client, warnings.catch_warnings():
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker, as_completed
 
         warnings.filterwarnings("ignore", "Sending large graph")
-        job, workers = client.submit(_Job, packed, pure=False), list(client.nthreads())
+        job, workers = client.submit(_Job, screener.packed(), pure=False), list(client.nthreads())
         futures = [
             client.submit(
                 _rows,

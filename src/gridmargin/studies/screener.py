@@ -1,7 +1,9 @@
 """Solving and assessing outages, one row each."""
 
+import pickle
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,10 @@ class Screener:
         gauge.set(grid, self._sources)
         reading = gauge.read(base.point.voltage)
         self.worst, self.notes = reading.worst, solution_notes(base, q_limits) + reading.notes
+
+    def packed(self) -> bytes:
+        """The arguments of another process's Screener, without the grid's analyses."""
+        return pickle.dumps((replace(self.grid), self.start, self.q_limits))
 
     def rows(self, outages: Sequence[Outage]) -> list[Row]:
         """A row for each outage. Threads may call this at once."""
