@@ -102,7 +102,9 @@ class OutageFlows:
             ):
                 moved = np.abs(steps[:count].sum(axis=0)).max() if count > _SURE else 0
                 return voltage if moved < _MAX_MOVE else None
-            if _advance(jacobian.solve(mismatch.view(float)), free, steps, count, unit, vm):
+            if _advance(
+                jacobian.solve(mismatch.view(float), local=count == 0), free, steps, count, unit, vm
+            ):
                 break
         return None
 
