@@ -21,6 +21,8 @@ _MAX_STEPS = 16
 #: Convergence in so few steps shows that the solution is the one beside the base case.
 _SURE = 4
 _MAX_BRANCHES = 12
+#: A mismatch that the next step leaves alone, so that most of the forward solve is skipped.
+_NEGLIGIBLE = TOLERANCE / 100
 #: A larger move from the base case, in radians or per unit, is left to Newton's method.
 _MAX_MOVE = 0.6
 
@@ -87,38 +89,40 @@ class OutageFlows:
         )
         assert isinstance(self._lu, BlockLU)
         try:
-            jacobian = Compensated(self._lu, *self._change(rows, free))
+            nodes, change, mismatch = self._change(rows, free)
+            jacobian = Compensated(self._lu, nodes, change)
         except SingularError:
             return None
         unit, vm, free = self._unit.copy(), point.vm * live, free.ravel()
-        voltage, mismatch = np.empty(len(vm), complex), np.empty(len(vm), complex)
+        voltage = np.empty(len(vm), complex)
         steps = np.empty((_MAX_STEPS, len(free)))
         network = self._columns, grid._network.indices, grid._values
         for count in range(_MAX_STEPS):
+            step = jacobian.solve(mismatch.view(float), local=count == 0)
+            if _advance(step, free, steps, count, unit, vm):
+                break
             wanted = schedule.at(vm)
             wanted = wanted + equations.limit_power if self._q_limits else wanted
             if not _unbalanced(
                 *network, unit, vm, wanted, free, equations.noise, voltage, mismatch
             ):
-                moved = np.abs(steps[:count].sum(axis=0)).max() if count > _SURE else 0
+                moved = np.abs(steps[: count + 1].sum(axis=0)).max() if count >= _SURE else 0
                 return voltage if moved < _MAX_MOVE else None
-            if _advance(
-                jacobian.solve(mismatch.view(float), local=count == 0), free, steps, count, unit, vm
-            ):
-                break
         return None
 
-    def _change(self, rows: Ints, free: Floats) -> tuple[Ints, Floats]:
-        """The ends of the opened branches, and what the Jacobian's block between them gains."""
+    def _change(self, rows: Ints, free: Floats) -> tuple[Ints, Floats, Complexes]:
+        """The opened branches' ends, what the Jacobian gains between them, and the mismatch."""
         equations = self._base.equations
         network, branches = equations.grid._network, equations.grid._branches
         ends = network.node[np.array([branches.from_bus[rows], branches.to_bus[rows]])]
         nodes = np.array(sorted(set(ends.ravel().tolist())), np.int64)
-        change = np.zeros((2 * len(nodes), 2 * len(nodes)))
+        change, lost = np.zeros((2 * len(nodes), 2 * len(nodes))), np.zeros(len(nodes), complex)
         stamps = network.stamps[:, rows] * equations.grid._closed[rows]
         state = self._unit[nodes], self._base.point.vm[nodes], free[nodes], equations.free[nodes]
-        _take_out(np.searchsorted(nodes, ends), np.ascontiguousarray(stamps), *state, change)
-        return nodes, change
+        _take_out(np.searchsorted(nodes, ends), np.ascontiguousarray(stamps), *state, change, lost)
+        mismatch = np.zeros(len(free), complex)
+        mismatch[nodes] = lost
+        return nodes, change, mismatch
 
 
 @kernel
@@ -130,12 +134,14 @@ def _take_out(
     rows: Floats,
     columns: Floats,
     J: Floats,
+    f: Complexes,
 ) -> None:
-    """Subtract the derivatives of each term vᵢ conj(Yᵢⱼ vⱼ), where rows and columns are free."""
+    """Subtract each term vᵢ conj(Yᵢⱼ vⱼ) from f and its slopes from J, where they are free."""
     for branch in range(ends.shape[1]):
         for term in range(4):
             i, j = ends[term // 2, branch], ends[term % 2, branch]
             w = unit[i] * (stamps[term, branch] * unit[j]).conjugate()
+            f[i] -= complex(w.real * rows[i, 0], w.imag * rows[i, 1]) * vm[i] * vm[j]
             for k, other, turn in (i, j, 1j), (j, i, -1j):
                 for by, slope in (0, turn * w * vm[i] * vm[j]), (1, w * vm[other]):
                     J[2 * i, 2 * k + by] -= slope.real * rows[i, 0] * columns[k, by]
@@ -163,7 +169,7 @@ def _unbalanced(
     for i in range(len(v)):
         s = v[i] * f[i].conjugate() - wanted[i]
         p, q = s.real * free[2 * i], s.imag * free[2 * i + 1]
-        f[i] = complex(p, q)
+        f[i] = complex(p, q) * (abs(p) + abs(q) > _NEGLIGIBLE)
         count += not (abs(p) < TOLERANCE + noise[2 * i]) & (abs(q) < TOLERANCE + noise[2 * i])
     return count
 

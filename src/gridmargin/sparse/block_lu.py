@@ -105,6 +105,8 @@ def forward(pattern: Pattern, values: Floats, stride: int, columns: Ints, y: Flo
     for t in range(len(columns)):
         k = at(columns, t)
         u, v = y[np.uint64(2 * k)], y[np.uint64(2 * k + 1)]
+        if abs(u) + abs(v) == 0:
+            continue
         for p in range(at(colptr, k) + 1, at(colptr, k + 1)):
             e, f, g, h = lanes(load(values, stride * p))
             i = np.uint64(2 * at(row, p))
