@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridmargin.base.arrays import Ints
-from gridmargin.base.errors import NoSolutionError, listing
+from gridmargin.base.errors import GridMarginError, NoSolutionError, listing
 from gridmargin.grid.model import Grid
 from gridmargin.grid.switching import branch_rows, main_parts, with_branches, without_generators
 from gridmargin.powerflow.limits import Solution
@@ -118,5 +118,5 @@ class Screener:
             solution = self._flows.solution(grid)
         try:
             return margin_of(grid, solution, self.q_limits)
-        except NoSolutionError:
+        except GridMarginError:
             return {"max_loading": None, "margin_mw": None}
