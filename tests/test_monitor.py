@@ -194,4 +194,6 @@ def test_refusals(cli, tmp_path):
     assert "cannot read" in cli("monitor", "two_area", tmp_path / "none.csv").error
     assert "an alarm must be one of" in cli("monitor", "two_area", RAMP, "--alarm", "l=1").error
     (tmp_path / "s.csv").write_text("bus,vm,va_deg\n1,1,0\n")
-    assert "no usable frame" in cli("monitor", "two_area", tmp_path / "s.csv").error
+    outcome = cli("monitor", "two_area", tmp_path / "s.csv")
+    assert (outcome.status, "no usable frame" in outcome.err) == (2, True)
+    assert "no voltage for 10 buses" in outcome.out

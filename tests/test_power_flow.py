@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from pypower.api import ppoption, runpf
 from support import (
@@ -57,9 +57,21 @@ def test_random_grids_balance(tmp_path, seed):
     case = random_case(seed, cancel=0.5)
     grid = read_case(tmp_path, case)
     close(grid.admittance().toarray(), dense_admittance(case), 1e-11)
-    made, kind = generation(case, gm.power_flow(grid).voltage), case["bus"][:, 1]
+    try:
+        voltage = gm.power_flow(grid).voltage
+    except gm.NoSolutionError as error:
+        assume("fell to zero" not in str(error))  # rare, beside the series capacitor
+        raise
+    made, kind = generation(case, voltage), case["bus"][:, 1]
     close(made.real[kind != 3], per_bus(case, 1)[kind != 3], 2e-6)
     close(made.imag[kind == 1], 0, 2e-6)
+    close((dense_admittance(case) @ voltage)[case["bus"][:, 2] == 0], 0, 1e-6)
+
+
+def test_a_root_with_no_voltage_is_refused():
+    # Newton's method finds V = 0 at an empty bus: no power enters it, but 0.4 pu of current does.
+    with pytest.raises(gm.NoSolutionError, match="a voltage fell to zero"):
+        gm.power_flow(gm.read(random_case(324, cancel=0.5)))
 
 
 def test_a_weak_pivot_falls_back(tmp_path, monkeypatch):

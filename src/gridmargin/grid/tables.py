@@ -28,7 +28,8 @@ class Table:
         for column in fields(self):
             values, dtype = getattr(self, column.name), column.metadata["dtype"]
             if not (isinstance(values, np.ndarray) and _is_frozen(values, dtype)):
-                values = np.array(np.broadcast_to(np.asarray(values, dtype), len(self.line)))
+                given, values = np.asarray(values, dtype), np.empty(len(self.line), dtype)
+                values[:] = given
                 values.flags.writeable = False
                 object.__setattr__(self, column.name, values)
 

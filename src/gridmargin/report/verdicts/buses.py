@@ -51,7 +51,7 @@ def assessment(result: Result) -> Digest:
         "bus name angle_margin_pct vm zth vth",
         columns["angle_margin_pct"],
     )
-    if summary["approximate"]:
+    if summary.get("approximate"):
         verdict[0] += " APPROXIMATE (incomplete factorization)."
     if "explained_bus" not in summary:
         return Digest(verdict, [loads, sources])
