@@ -21,6 +21,8 @@ from gridmargin.powerflow.limits import Solution
 BUS_SIGNALS = ("v_re", "v_im", "vm", "va")
 MACHINE_SIGNALS = ("speed", "angle", "vt", "vd", "vq", "id", "iq", "pe", "qe", "ifd")
 UNIT_SIGNALS = (*MACHINE_SIGNALS, "efd", "pm", "vs", "vref", "pref", "torque")
+#: Those that users may read.
+UNIT_OUTPUTS = ("speed", "angle", "vt", "pe", "qe", "ifd", "efd", "pm", "vs")
 _EQUILIBRIUM = 1e-6
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from gridmargin.base.errors import InputError, nearest
 from gridmargin.dynamics.blocks import Blocks
+from gridmargin.dynamics.dae import UNIT_OUTPUTS
 from gridmargin.dynamics.devices import CONTROLS, Device, Devices
 from gridmargin.dynamics.dual import Value
 from gridmargin.dynamics.model import Model, Parameters
@@ -19,7 +20,7 @@ from gridmargin.dynamics.units import Units
 from gridmargin.formats.text import read_text
 
 FORMAT_VERSION = 1
-_SIGNALS = ("speed", "angle", "vt", "pe", "qe", "ifd", "efd", "pm", "vs", "vm", "va")
+_SIGNALS = (*UNIT_OUTPUTS, "vm", "va")
 #: Each role's output, and the set point that initialisation finds.
 _PORTS = {"stabiliser": ("vs", None), "exciter": ("efd", "vref"), "governor": ("pm", "pref")}
 #: Each type's own settings. Every block has an `input`, and may have `gain`, `min` and `max`.

@@ -16,7 +16,7 @@ from gridmargin.base.errors import (
     named,
     require_choice,
 )
-from gridmargin.dynamics.dae import Dae
+from gridmargin.dynamics.dae import UNIT_OUTPUTS, Dae
 from gridmargin.dynamics.devices import Devices, from_records, without_orphans
 from gridmargin.dynamics.diagrams import add_controllers
 from gridmargin.dynamics.typical import with_typical
@@ -28,8 +28,6 @@ from gridmargin.modal.descriptor import Labels
 from gridmargin.modal.system import LinearSystem
 from gridmargin.powerflow.solve import solution_notes, solve
 from gridmargin.sparse.blocks import block_inverse
-
-_UNIT_OUTPUTS = ("speed", "angle", "vt", "pe", "qe", "ifd", "efd", "pm", "vs")
 
 
 def build_dae(
@@ -127,7 +125,7 @@ def _signals(dae: Dae) -> tuple[dict[str, int], dict[str, int], list[str]]:
     for signal, places in dae.at_unit.items():
         for place, label in zip(places.tolist(), dae.generators.labels, strict=True):
             names[place] = f"{signal}:{label}"
-            if dae.defined[place] and signal in _UNIT_OUTPUTS:
+            if dae.defined[place] and signal in UNIT_OUTPUTS:
                 outputs[names[place]] = place
             elif used[place] and not dae.defined[place] and signal != "vs":
                 inputs[names[place]] = place

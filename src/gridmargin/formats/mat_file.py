@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridmargin.base.arrays import Array
+from gridmargin.base.arrays import Array, expand
 from gridmargin.base.errors import InputError
 from gridmargin.formats.text import MAX_BYTES, read_bytes
 
@@ -126,7 +126,7 @@ class _Reader:
         count = indptr[-1]
         if len(indptr) != shape[1] + 1 or (np.diff(indptr) < 0).any() or count > len(rows):
             raise ValueError(f"the sparse matrix {name!r} is malformed")
-        columns = np.repeat(np.arange(shape[1]), np.diff(indptr))
+        columns = expand(indptr)
         return name, sp.coo_array((values[:count], (rows[:count], columns)), tuple(shape[:2]))
 
     def _struct(self, parts: Iterator[Element], depth: int) -> dict[str, Any]:

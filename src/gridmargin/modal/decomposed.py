@@ -15,7 +15,7 @@ from gridmargin.base.errors import NoSolutionError, SingularError
 from gridmargin.modal.areas import ClusterHost, Host, LocalHost
 from gridmargin.modal.descriptor import Descriptor
 from gridmargin.modal.partition import Partition
-from gridmargin.modal.pencil import Solve
+from gridmargin.modal.pencil import Solve, backward_error
 from gridmargin.sparse.jit import cores
 from gridmargin.sparse.pivoting import pivoting_lu
 
@@ -50,8 +50,7 @@ class DecomposedPencil:
         s, b = 0.61 + 3.7j, np.random.default_rng(0).uniform(1, 2, (system.A.shape[0], 1))
         M = s * system.E - system.A
         try:
-            x = self.factor(s)(b)
-            if (np.abs(M @ x - b) / (abs(M) @ np.abs(x) + 1)).max() < 1e-8:
+            if backward_error(M, self.factor(s)(b), b) < 1e-8:
                 return
         except SingularError:
             pass

@@ -8,8 +8,7 @@ import scipy.sparse as sp
 
 from gridmargin.base.arrays import Array, Complexes, Floats, Sparse, expand
 from gridmargin.base.errors import NoSolutionError, SingularError
-from gridmargin.base.progress import progress
-from gridmargin.sparse.jit import cores, one_blas_thread, run_all
+from gridmargin.sparse.jit import cores, run_tracked
 from gridmargin.sparse.ldu import LDU
 from gridmargin.sparse.pivoting import pivoting_lu
 from gridmargin.sparse.symbolic import analyse
@@ -35,6 +34,11 @@ class Pencil(Protocol):
 
     def transfer(self, s: complex, b: Floats, c: Floats) -> complex:
         """c (sE − A)⁻¹ b."""
+
+
+def backward_error(M: Sparse, x: Complexes, b: Array) -> float:
+    """The largest residual of M x = b against its row's terms, for a b whose items are near 1."""
+    return float((np.abs(M @ x - b) / (abs(M) @ np.abs(x) + 1)).max())
 
 
 class WholePencil:
@@ -68,9 +72,8 @@ class WholePencil:
             factors = LDU(self.symbolic)
             if not factors.factor(M.data, self._entries, self._slots, guarded=False):
                 with np.errstate(all="ignore"):
-                    x = factors.solve(self._probe)
-                    errors = np.abs(M @ x - self._probe) / (abs(M) @ np.abs(x) + 1)
-                if errors.max() < _ACCEPTED:
+                    error = backward_error(M, factors.solve(self._probe), self._probe)
+                if error < _ACCEPTED:
                     return factors.solve_many, factors
         lu = pivoting_lu(M)
 
@@ -86,11 +89,8 @@ class WholePencil:
 
 def at_each(work: Callable[[complex], T], hertz: Floats, title: str) -> list[T]:
     """work(j 2π f) at each frequency, on threads."""
-    done = []
 
     def one(k: int) -> T:
-        done.append(k)
-        report(len(done) / len(hertz))
         try:
             return work(complex(2j * np.pi * hertz[k]))
         except SingularError:
@@ -99,5 +99,4 @@ def at_each(work: Callable[[complex], T], hertz: Floats, title: str) -> list[T]:
                 "move the band a little"
             ) from None
 
-    with progress(title) as report, one_blas_thread():
-        return run_all(one, range(len(hertz)), cores())
+    return run_tracked(one, range(len(hertz)), cores(), title)

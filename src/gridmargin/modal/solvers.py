@@ -6,7 +6,6 @@ import numpy as np
 
 from gridmargin.base.arrays import Bools, Complexes
 from gridmargin.base.errors import InputError, listing
-from gridmargin.base.progress import progress
 from gridmargin.modal.arnoldi import ShiftInvert, clusters
 from gridmargin.modal.descriptor import Descriptor
 from gridmargin.modal.eigenpairs import aesops, all_eigenpairs, nearest_eigenvalue, refine
@@ -14,7 +13,7 @@ from gridmargin.modal.modes import Describer, Mode, Modes
 from gridmargin.modal.pencil import Pencil
 from gridmargin.modal.region import Region, checked_band
 from gridmargin.modal.search import SLOWEST, search
-from gridmargin.sparse.jit import cores, one_blas_thread, run_all
+from gridmargin.sparse.jit import cores, run_tracked
 
 BAND, MAX_DAMPING = (0.1, 2.5), 10.0
 
@@ -79,15 +78,9 @@ def find_modes(
         found = search(ShiftInvert(system, pencil, 1 + 1j * np.pi * (low + high)), region)
         values, notes = _snapped(found.values()), found.notes
         chosen = values[region.holds(values)]
-        groups, done = clusters(chosen), []
-        with progress("Finding who takes part") as report, one_blas_thread():
-
-            def work(group: Any) -> list[Mode]:
-                done.append(group)
-                report(len(done) / len(groups))
-                return described(chosen[group])
-
-            modes = [mode for part in run_all(work, groups, cores()) for mode in part]
+        groups = [chosen[group] for group in clusters(chosen)]
+        parts = run_tracked(described, groups, cores(), "Finding who takes part")
+        modes = [mode for part in parts for mode in part]
         summary = {"solver": "region", "shifts": len(found.discs)}
     summary["complete"] = not notes
     summary["band_hz"] = [low, high] if np.isfinite(high) else None

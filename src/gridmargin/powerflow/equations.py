@@ -59,7 +59,9 @@ class Equations:
         self.limit_power.imag[limits > 0] = schedule.q_max[limits > 0]
         self.limit_power.imag[limits < 0] = schedule.q_min[limits < 0]
 
-        active = np.flatnonzero(roles.regulating & (limits == 0))
+        #: The nodes whose generators still hold a voltage.
+        self.sources = roles.regulating & (limits == 0)
+        active = np.flatnonzero(self.sources)
         target = roles.target[active]
         shared = np.zeros(len(limits), bool)
         shared[target[target != active]] = True

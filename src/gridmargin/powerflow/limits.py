@@ -37,7 +37,7 @@ def excess(equations: Equations, point: Point) -> tuple[Floats, Ints]:
     """
     roles, schedule, limits = equations.grid._roles, equations.schedule, equations.limits
     q, n = equations.reactive(point), len(limits)
-    active = roles.regulating & ~roles.reference & (limits == 0)
+    active = equations.sources & ~roles.reference
     over, under = q - schedule.q_max, schedule.q_min - q
     past = np.where(active, np.maximum(over, under), -np.inf)
 

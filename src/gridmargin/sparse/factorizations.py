@@ -8,21 +8,21 @@ import scipy.sparse as sp
 
 from gridmargin.base.arrays import Ints, Sparse, expand
 from gridmargin.base.errors import InputError, SingularError
-from gridmargin.sparse.ilu import crout_ilu
+from gridmargin.sparse.ilu import ILU_DROP, crout_ilu
 from gridmargin.sparse.ldu import LDU
 from gridmargin.sparse.pivoting import pivoting_lu
 from gridmargin.sparse.symbolic import analyse
 from gridmargin.sparse.triangular import Columns, Triangular
 
 FACTORIZATIONS = ("native", "klu", "umfpack", "superlu", "ilu")
-ILU_DROP = 1e-5
 
 Factorizer = Callable[[Sparse], Triangular]
 
 
-def factorizer(name: str, drop: float = ILU_DROP) -> Factorizer:
+def factorizer(name: str, drop: float | None = None) -> Factorizer:
     """The function that factors a matrix by the named method. `drop` is for ILU."""
     exact = {"native": native, "klu": _klu, "umfpack": _umfpack, "superlu": _superlu}
+    drop = ILU_DROP if drop is None else drop
     if name in ("klu", "umfpack"):
         _kvxopt()
 

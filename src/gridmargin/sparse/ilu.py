@@ -9,6 +9,9 @@ from gridmargin.sparse.jit import kernel
 from gridmargin.sparse.ordering import fill_reducing_order
 from gridmargin.sparse.triangular import Columns, Triangular
 
+#: The drop tolerance where the user gives none.
+ILU_DROP = 1e-5
+
 
 def crout_ilu(A: Sparse, drop: float | None, keep_row_sums: bool = False) -> Triangular:
     """Incomplete factors of A in minimum-degree order, without pivoting.

@@ -1,5 +1,6 @@
 """Compiling hot loops with Numba, and running them on threads."""
 
+import itertools
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -11,6 +12,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from gridmargin.base.progress import progress
 
 F = TypeVar("F", bound=Callable[..., Any])
 Task = TypeVar("Task")
@@ -113,6 +116,21 @@ def one_blas_thread() -> Iterator[None]:
 
     with threadpool_limits(1, "blas"):
         yield
+
+
+def run_tracked(
+    work: Callable[[Task], Out], tasks: Sequence[Task], threads: int, title: str
+) -> list[Out]:
+    """`run_all` for long tasks that call BLAS, with their progress shown."""
+    finished = itertools.count(1)
+
+    def one(task: Task) -> Out:
+        found = work(task)
+        report(next(finished) / len(tasks))
+        return found
+
+    with progress(title) as report, one_blas_thread():
+        return run_all(one, tasks, threads)
 
 
 def shares(count: int, threads: int) -> list[tuple[int, int]]:

@@ -10,13 +10,12 @@ from scipy.sparse.linalg import LinearOperator, splu
 from gridmargin.base.arrays import Array, Sparse
 from gridmargin.base.errors import InputError, SingularError, require_choice
 from gridmargin.sparse.contour import Rectangle, projector
-from gridmargin.sparse.ilu import crout_ilu
+from gridmargin.sparse.ilu import ILU_DROP, crout_ilu
 from gridmargin.sparse.matrices import square_csc
 from gridmargin.sparse.ordering import fill_reducing_order
 from gridmargin.sparse.spectral import diagonal_blocks, split_basis
 
 KINDS = ("lu", "2sp", "ilu0", "ilut", "none")
-DROP = 1e-5
 
 
 class Preconditioner(LinearOperator):  # type: ignore[misc]
@@ -66,7 +65,7 @@ def preconditioner(
     if kind == "lu":
         return Preconditioner(A, *_complete(A))
     if kind != "2sp":
-        factors = crout_ilu(A, None if kind == "ilu0" else DROP if drop is None else drop)
+        factors = crout_ilu(A, None if kind == "ilu0" else ILU_DROP if drop is None else drop)
         return Preconditioner(A, factors.solve, factors.nonzeros)
 
     if not (isinstance(points, Integral) and 1 <= int(points) <= 1000 and 0 <= (epsilon or 0) < 1):

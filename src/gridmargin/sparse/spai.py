@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridmargin.base.arrays import Array, Floats, Ints, Sparse
+from gridmargin.base.arrays import Array, Floats, Ints, Sparse, expand
 from gridmargin.base.errors import InputError
 from gridmargin.sparse.jit import cores, kernel, run_all, shares
 from gridmargin.sparse.matrices import square_csc
@@ -31,9 +31,8 @@ class Inverter:
         places = np.append(A.row, np.arange(n)), np.append(A.col, np.arange(n))
         self._A = Columns.of(sp.csc_array((np.append(A.data, np.zeros(n)), places), A.shape))
         self._rows = Columns.of(self._A.matrix(n).T)
-        lengths = np.diff(self._A.indptr)
-        self._diagonal = np.flatnonzero(self._A.indices == np.repeat(np.arange(n), lengths))
-        self._longest = np.sort(lengths)[::-1]
+        self._diagonal = np.flatnonzero(self._A.indices == expand(self._A.indptr))
+        self._longest = np.sort(np.diff(self._A.indptr))[::-1]
 
     def inverse(self, z: complex | None, epsilon: float, most: int, threads: int) -> Sparse:
         """SPAI of zI − A, or of A if z is None."""

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridmargin.base.arrays import Bools, Sparse
+from gridmargin.sparse.blocks import dense_blocks, from_blocks
 from gridmargin.sparse.contour import FLOOR
 from gridmargin.sparse.matrices import components
 
@@ -20,28 +21,18 @@ def split_basis(P: Sparse) -> tuple[Sparse, Bools]:
     n, P, floor = P.shape[0], sp.coo_array(P), FLOOR
     while True:
         kept = np.abs(P.data) >= floor
-        i, j, values = P.row[kept], P.col[kept], P.data[kept]
-        label = components(n, i, j)
-        size = np.bincount(label)[label]
-        if size.max() <= MAX_COMPONENT:
+        P = sp.coo_array((P.data[kept], (P.row[kept], P.col[kept])), P.shape)
+        label = components(n, P.row, P.col)
+        if np.bincount(label).max() <= MAX_COMPONENT:
             break
         floor *= 2
-    inside, parts = np.zeros(n, bool), []
-    block, place = np.zeros((2, n), int)
-    for m in np.unique(size):  # all components of one size at a time
-        members = np.flatnonzero(size == m)
-        nodes = members[np.argsort(label[members], kind="stable")].reshape(-1, m)
-        block[nodes], place[nodes] = np.indices(nodes.shape)
-        dense, mine = np.zeros((len(nodes), m, m), P.dtype), size[i] == m
-        dense[block[i[mine]], place[i[mine]], place[j[mine]]] = values[mine]
+    inside, bases = np.zeros(n, bool), []
+    for nodes, dense in dense_blocks(P, label):
         U, singular, _ = np.linalg.svd(dense)
         inside[nodes] = singular > 0.5
-        U[singular[:, 0] <= 0.5] = np.eye(m)  # nothing to split: keep the sparsity
-        parts.append((U.ravel(), np.repeat(nodes, m, axis=1).ravel(), np.tile(nodes, m).ravel()))
-    data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-    basis = sp.csr_array((data, (rows, columns)), (n, n))
-    basis.eliminate_zeros()
-    return basis, inside
+        U[singular[:, 0] <= 0.5] = np.eye(nodes.shape[1])  # nothing to split: keep the sparsity
+        bases.append((nodes, U))
+    return from_blocks(n, bases), inside
 
 
 def diagonal_blocks(A: Sparse, basis: Sparse, inside: Bools) -> Sparse:

@@ -79,8 +79,11 @@ def operating_point(
     regulating = grid._roles.regulating
     if state is None:
         solution = solve(grid, start, q_limits)
-        sources = regulating & (solution.equations.limits == 0)
-        return solution.point.voltage, sources, solution_notes(solution, q_limits)
+        return (
+            solution.point.voltage,
+            solution.equations.sources,
+            solution_notes(solution, q_limits),
+        )
     if isinstance(state, str | os.PathLike):
         voltage = node_voltages(grid, read_state(state, grid), f"{os.fspath(state)}: the file")
     else:

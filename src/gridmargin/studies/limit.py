@@ -123,7 +123,7 @@ def loading_limit(
             loading, shunts = float(end.loading), (end.loading - 1) * growth.admittance.conj()
             if end.equations.limits is not limits or shunts.any():
                 limits = end.equations.limits
-                gauge.set(grid, grid._roles.regulating & (limits == 0), with_shunts(grid, shunts))
+                gauge.set(grid, end.equations.sources, with_shunts(grid, shunts))
             reading = gauge.read(end.point.voltage)
             rows.append(
                 {"loading": loading, "load_mw": loading * megawatts, **reading.worst}

@@ -7,7 +7,7 @@ import numpy as np
 from gridmargin.base.arrays import Bools, Complexes
 from gridmargin.base.errors import InputError, require_choice
 from gridmargin.grid.model import Grid
-from gridmargin.sparse.factorizations import FACTORIZATIONS, ILU_DROP, factorizer
+from gridmargin.sparse.factorizations import FACTORIZATIONS, factorizer
 from gridmargin.sparse.jit import cores
 from gridmargin.studies.equivalents import live_values, naming_buses, thevenin_of
 from gridmargin.thevenin.coefficients import coefficients
@@ -56,7 +56,7 @@ class Method:
         """The equivalents of the grid, or of a matrix with these values on its pattern."""
         if self.name == DEFAULT:
             return thevenin_of(grid, sources, values)
-        factorize = factorizer(self.factorization, ILU_DROP if self.drop is None else self.drop)
+        factorize = factorizer(self.factorization, self.drop)
         parts = partition(grid, sources, values)
         with naming_buses(grid):
             if self.name == "coefficients":

@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Iterable, Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from gridmargin.base.progress import progress
 from gridmargin.base.result import Result, columns_of
 from gridmargin.formats.checkpoint import Checkpoint
 from gridmargin.grid.model import Grid
-from gridmargin.sparse.jit import cores, one_blas_thread, run_all
+from gridmargin.sparse.jit import cores, one_blas_thread, run_tracked
 from gridmargin.studies.assess import CAVEAT
 from gridmargin.studies.bus_table import size_summary
 from gridmargin.studies.gauge import WORSE
@@ -139,16 +139,7 @@ def screen(
 def _add_margins(
     screener: Screener, worst: list[Outage], rows: list[Row], threads: int
 ) -> list[str]:
-    finished: list[Outage] = []
-
-    def work(outage: Outage) -> Any:
-        found = screener.margin(outage)
-        finished.append(outage)
-        report(len(finished) / len(worst))
-        return found
-
-    with progress("Finding the margins") as report, one_blas_thread():
-        margins = run_all(work, worst, threads)
+    margins = run_tracked(screener.margin, worst, threads, "Finding the margins")
     for k, row in enumerate(rows):
         row |= margins[k] if k < len(margins) else dict.fromkeys(margins[0])
         row["note"] = row.pop("note")

@@ -13,6 +13,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 
+from gridmargin.base.memory import available_bytes
 from gridmargin.sparse.jit import run_all
 from gridmargin.studies.outages import Outage
 from gridmargin.studies.screener import Row, Screener
@@ -68,11 +69,9 @@ def run_here(
 ) -> None:
     """Pass each batch's rows to `take`. In a long run, each extra thread hands its batches to a
     child, if there is memory for one. If the child fails, the thread does the work."""
-    import psutil
-
     buses, room = len(screener.grid.bus_ids), 0.0
     if sum(map(len, batches)) * buses >= WORTHWHILE and not getattr(sys, "frozen", False):
-        room = psutil.virtual_memory().available / (2 * (_BYTES_PER_CHILD + _BYTES_PER_BUS * buses))
+        room = available_bytes() / (2 * (_BYTES_PER_CHILD + _BYTES_PER_BUS * buses))
     children: dict[int, _Child | None] = {threading.get_ident(): None}
 
     def work(batch: Sequence[Outage]) -> None:

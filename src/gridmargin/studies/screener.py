@@ -29,7 +29,7 @@ class Screener:
         self.grid, self.start, self.q_limits = grid, start, q_limits
         base = solve(grid, start, q_limits)
         self._flows = OutageFlows(base, q_limits)
-        self._sources = grid._roles.regulating & (base.equations.limits == 0)
+        self._sources = base.equations.sources
         gauge = Gauge()
         gauge.set(grid, self._sources)
         reading = gauge.read(base.point.voltage)
@@ -67,11 +67,9 @@ class Screener:
         try:
             found = self._flows.solve(grid, rows)
             if isinstance(found, Solution):
-                roles, notes = grid._roles, notes + solution_notes(found, self.q_limits)
+                notes += solution_notes(found, self.q_limits)
                 # A dead source stays one, so that the base case's symbolic analysis still serves.
-                sources = np.where(
-                    roles.live, roles.regulating & (found.equations.limits == 0), sources
-                )
+                sources = np.where(grid._roles.live, found.equations.sources, sources)
             gauge.set(grid, sources)
             reading = gauge.read(found.point.voltage if isinstance(found, Solution) else found)
             row, notes = row | reading.worst, notes + reading.notes

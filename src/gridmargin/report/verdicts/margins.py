@@ -7,7 +7,7 @@ import numpy as np
 
 from gridmargin.base.errors import counted
 from gridmargin.base.result import Result
-from gridmargin.report.digest import Digest, Excerpt, first_rows, printable
+from gridmargin.report.digest import ROWS, Digest, Excerpt, first_rows, printable
 from gridmargin.report.verdicts.phrases import margin, samples, size, worst_indices
 
 
@@ -82,5 +82,5 @@ def trend(result: Result) -> Digest:
         *worst_indices(summary),
         summary["note"],
     ]
-    latest = {key: values[-10:] for key, values in result._more["events"].items()}
+    latest = {key: values[-ROWS:] for key, values in result._more["events"].items()}
     return Digest(verdict, [Excerpt("Latest events", latest)])
