@@ -79,7 +79,8 @@ class Dae:
             for name, (time_constant, _) in group.evaluate(self._values, False).rows.items():
                 self.mass[group.memory.places[name]] = time_constant
                 self.defined[group.memory.places[name]] = True
-        self._check_equilibrium()
+        f, self.jacobian = self.equations(self.z, slopes=True)
+        self._check_equilibrium(f, self.jacobian)
 
     def _values(self) -> Floats:
         return self.z
@@ -164,8 +165,7 @@ class Dae:
         J.eliminate_zeros()
         return f, J
 
-    def _check_equilibrium(self) -> None:
-        f, J = self.equations(self.z, slopes=True)
+    def _check_equilibrium(self, f: Floats, J: Sparse) -> None:
         # Each row is measured against its own largest derivative.
         errors = np.abs(f) / np.maximum(abs(J).max(axis=1).toarray().ravel(), 1)
         self.equilibrium_error = float(errors.max())

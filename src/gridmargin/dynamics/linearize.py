@@ -134,17 +134,16 @@ def _signals(dae: Dae) -> tuple[dict[str, int], dict[str, int], list[str]]:
         for place, number in zip(
             places[node[node >= 0]].tolist(), dae.grid.bus_ids[node >= 0], strict=True
         ):
-            names[place] = (
-                names[place] if signal[:2] != "v_" else names[place] or f"{signal}:{number}"
-            )
             if signal in ("vm", "va"):
                 outputs[f"{signal}:{number}"] = place
+            elif not names[place]:  # merged buses go by the first one's number
+                names[place] = f"{signal}:{number}"
     return inputs, outputs, names
 
 
 def _descriptor(dae: Dae) -> LinearSystem:
     """Eliminate the devices' own algebraic variables. States and the network's voltages stay."""
-    J = dae.equations(dae.z, slopes=True)[1]
+    J = dae.jacobian
     inputs, outputs, names = _signals(dae)
     network = np.arange(len(dae.z)) < 2 * len(dae.nodes)
     kept: Ints = np.append(np.flatnonzero(dae.mass), np.flatnonzero(network))

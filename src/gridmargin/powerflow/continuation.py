@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -63,15 +64,13 @@ class Curve:
         moved.schedule = self._base.plus(loading - 1, self._growth)
         return moved
 
-    def _sensitivity(self, equations: Equations, point: Point) -> tuple[Floats, Floats]:
-        """The plain Newton step, and dx/dλ, from one factorization."""
+    def _sensitivity(self, equations: Equations, point: Point) -> tuple[Any, Floats]:
+        """The Jacobian's factors, and dx/dλ."""
         try:
             lu = equations.factor(point)
         except SingularError:
             raise _LostError from None
-        return lu.solve(equations.mismatch(point)), lu.solve(
-            equations.rows(self._growth.at(point.vm))
-        )
+        return lu, lu.solve(equations.rows(self._growth.at(point.vm)))
 
     def _station(
         self, equations: Equations, point: Point, loading: float, k: int, sign: float
@@ -87,10 +86,11 @@ class Curve:
         point, last = start.equations.moved(start.point, -length * start.dx), np.inf
         for _ in range(12):
             equations = self._at(start.equations, loading)
-            size = (np.abs(equations.mismatch(point)) - equations.noise).max()
-            if size < TOLERANCE:
+            mismatch = equations.mismatch(point)
+            if (np.abs(mismatch) - equations.noise).max() < TOLERANCE:
                 return self._station(equations, point, loading, k, start.dx[k])
-            step, slope = self._sensitivity(equations, point)
+            lu, slope = self._sensitivity(equations, point)
+            step = lu.solve(mismatch)
             rise = step[k] / slope[k]
             step -= rise * slope
             moved = _length(step, rise, start.loading)
