@@ -53,9 +53,10 @@ def main():
         arguments = "modes", *files, "--q-limits", "--band", 0.1, 2, "--max-damping", 10
         ours, found = command(*arguments), spectrum(*arguments)[1]
         row("ACTIVSg2000, 0.1–2 Hz", "region", *ours, "", len(found))
-        search = printed_by(SEARCH, *files)
+        turns = [(printed_by(SEARCH, *files), in_release(SEARCH, *files) or 0) for _ in range(5)]
+        search, before = np.median(turns, axis=0).tolist()
         row("", "the search alone", search, "", "", len(found))
-        if before := in_release(SEARCH, *files):
+        if before:
             row("", "the same in release 0.1.0", before, "", before / search, len(found))
         taken, dense = spectrum(*arguments, "--all")
         apart = np.abs(found[:, None] - dense).min(axis=0).max()

@@ -12,11 +12,13 @@ import numpy as np
 from gridmargin.base.arrays import Complexes, Floats, Ints
 from gridmargin.sparse.jit import kernel, part, step
 from gridmargin.sparse.lanes import WIDTH, get, put, same, zero_vectors
-from gridmargin.sparse.simd import empty_quads
+from gridmargin.sparse.simd import at, empty_quads, lanes, load, quad, store
 
 #: The rows in a tile, and the processor's vectors that one part of them fills.
 _ROWS = 256
 _RUN = _ROWS // WIDTH
+#: From an item's real part to its imaginary part, and to those of the next vector.
+_NEXT = np.uint64(_ROWS), np.uint64(2 * _ROWS), np.uint64(3 * _ROWS)
 
 
 class Basis:
@@ -29,11 +31,11 @@ class Basis:
 
     def read(self, first: int, rows: Ints, columns: Ints, values: Floats, X: Complexes) -> None:
         """X ← M V, for the block V that starts with vector `first` and a real M by its entries."""
-        _read(self._items, self._size, first, rows, columns, values, X)
+        _read(self._items, self._size, first, rows, columns, values, *_quads(X))
 
     def write(self, first: int, X: Complexes, rows: Ints, factors: Floats) -> None:
         """That block ← X[rows] · factors."""
-        _write(self._items, self._size, first, X, rows, factors)
+        _write(self._items, self._size, first, rows, factors, *_quads(X))
 
     def orthonormalise(self, first: int) -> Complexes:
         """Make that block orthonormal to itself and to all before it. Returns the block as it
@@ -57,6 +59,11 @@ class Basis:
         return found
 
 
+def _quads(X: Complexes) -> tuple[Floats, int]:
+    """A view of a contiguous X, in which each quad is two columns of a row, and the quads a row."""
+    return X.view(float).reshape(-1), X.shape[1] // 2
+
+
 @step
 def _item(size: int, vector: int, i: int) -> Any:
     """Where the real part of a vector's item i is."""
@@ -65,26 +72,36 @@ def _item(size: int, vector: int, i: int) -> Any:
 
 @kernel
 def _read(
-    V: Floats, size: int, first: int, rows: Ints, columns: Ints, values: Floats, X: Complexes
+    V: Floats,
+    size: int,
+    first: int,
+    rows: Ints,
+    columns: Ints,
+    values: Floats,
+    X: Floats,
+    pairs: int,
 ) -> None:
-    for i in range(X.shape[0]):
-        for k in range(X.shape[1]):
-            X[i, k] = 0j
-    for t in range(len(rows)):
-        for k in range(X.shape[1]):
-            p = _item(size, first + k, columns[t])
-            item = complex(V[p] * values[t], V[p + np.uint64(_ROWS)] * values[t])
-            X[np.uint64(rows[t]), k] += item
+    for p in range(len(X) // 4):
+        store(X, p, quad(0.0, 0.0, 0.0, 0.0))
+    for k in range(pairs):
+        for t in range(len(rows)):
+            p, row = _item(size, first + 2 * k, at(columns, t)), at(rows, t) * pairs + k
+            items = quad(V[p], V[p + _NEXT[0]], V[p + _NEXT[1]], V[p + _NEXT[2]])
+            store(X, row, load(X, row) + items * quad(values[t], values[t], values[t], values[t]))
 
 
 @kernel
-def _write(V: Floats, size: int, first: int, X: Complexes, rows: Ints, factors: Floats) -> None:
+def _write(
+    V: Floats, size: int, first: int, rows: Ints, factors: Floats, X: Floats, pairs: int
+) -> None:
     n = len(rows)
-    for i in range(n + -n % _ROWS):
-        for k in range(X.shape[1]):
-            p, item = _item(size, first + k, i), X[np.uint64(rows[min(i, n - 1)]), k]
-            factor = factors[i] if i < n else 0.0
-            V[p], V[p + np.uint64(_ROWS)] = item.real * factor, item.imag * factor
+    for k in range(pairs):
+        for i in range(n + -n % _ROWS):
+            p, items = _item(size, first + 2 * k, i), quad(0.0, 0.0, 0.0, 0.0)
+            if i < n:
+                factor = factors[i]
+                items = load(X, at(rows, i) * pairs + k) * quad(factor, factor, factor, factor)
+            V[p], V[p + _NEXT[0]], V[p + _NEXT[1]], V[p + _NEXT[2]] = lanes(items)
 
 
 @step

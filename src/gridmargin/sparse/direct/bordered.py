@@ -71,7 +71,8 @@ class Factors:
     def __init__(
         self, plan: Bordered, entries: Complexes, reciprocals: Complexes, remainder: Complexes
     ) -> None:
-        self.rank, self._pattern = plan.symbolic.rank, plan.pattern
+        self.rank, self._order = plan.symbolic.rank, plan.symbolic.order
+        self._pattern = plan.pattern
         self._entries, self._reciprocals = entries, reciprocals
         #: Mbb − Mbe Mee⁻¹ Meb.
         self.remainder = remainder
@@ -80,8 +81,8 @@ class Factors:
     def arranged(self, B: Array) -> Complexes:
         """B as the first rows of a right-hand side, whose other rows are zero."""
         X = np.zeros((len(self.rank), B.shape[1] + B.shape[1] % 2), complex)
-        X[self.rank[: len(B)], : B.shape[1]] = B
-        return X
+        X[: len(B), : B.shape[1]] = B
+        return X.take(self._order, axis=0)
 
     def forward(self, X: Complexes, transpose: bool = False) -> None:
         """The first half of a solve. It takes Mbe Mee⁻¹ Xe from the border's rows."""

@@ -67,6 +67,16 @@ def forward_many(
     It takes two columns at a time: each row of X is `quads` quads of x. For the transpose,
     Uᵀ D Lᵀ, the halves of each entry change roles.
     """
+    if quads == 1:  # the usual case, which is faster when the compiler knows it
+        _forward_many(colptr, row, values, half, 1, x)
+    else:
+        _forward_many(colptr, row, values, half, quads, x)
+
+
+@step
+def _forward_many(
+    colptr: Ints, row: Ints, values: Complexes, half: int, quads: int, x: Floats
+) -> None:
     for k in range(len(colptr) - 1):
         for part in range(quads):
             known = load(x, quads * k + part)
@@ -86,6 +96,22 @@ def backward_many(
     x: Floats,
 ) -> None:
     """X[k, :] = X[k, :] / D[k] − Σ U[k, i] X[i, :], with U[k, i] = values[2p + half]."""
+    if quads == 1:
+        _backward_many(colptr, row, values, reciprocals, half, 1, x)
+    else:
+        _backward_many(colptr, row, values, reciprocals, half, quads, x)
+
+
+@step
+def _backward_many(
+    colptr: Ints,
+    row: Ints,
+    values: Complexes,
+    reciprocals: Complexes,
+    half: int,
+    quads: int,
+    x: Floats,
+) -> None:
     for k in range(len(reciprocals) - 1, -1, -1):
         for part in range(quads):
             total = pair_product(load(x, quads * k + part), twice(reciprocals[k]))
