@@ -156,10 +156,8 @@ def _for_loads(
     for record, model in sorted(records, key=lambda pair: _REACH.index(pair[1].name[-2:])):
         reach, values = model.name[-2:], record.values(model.fields)
         where = {"AL": None, "AR": record.bus, "BL": buses.number(record)}[reach]
-        if seen.get(target := (reach, where, record.identifier), (model, values)) != (
-            model,
-            values,
-        ):
+        target = reach, where, record.identifier
+        if target in seen and seen[target] != (model, values):
             notes.append(
                 f"{record.place}: {model.name} replaces an earlier model of the same loads"
             )

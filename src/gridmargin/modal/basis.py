@@ -12,7 +12,7 @@ import numpy as np
 from gridmargin.base.arrays import Complexes, Floats, Ints
 from gridmargin.sparse.jit import kernel, part, step
 from gridmargin.sparse.lanes import WIDTH, get, put, same, zero_vectors
-from gridmargin.sparse.simd import at, empty_quads, lanes, load, quad, store
+from gridmargin.sparse.simd import as_quads, at, empty_quads, lanes, load, quad, store
 
 #: The rows in a tile, and the processor's vectors that one part of them fills.
 _ROWS = 256
@@ -31,11 +31,11 @@ class Basis:
 
     def read(self, first: int, rows: Ints, columns: Ints, values: Floats, X: Complexes) -> None:
         """X ← M V, for the block V that starts with vector `first` and a real M by its entries."""
-        _read(self._items, self._size, first, rows, columns, values, *_quads(X))
+        _read(self._items, self._size, first, rows, columns, values, *as_quads(X))
 
     def write(self, first: int, X: Complexes, rows: Ints, factors: Floats) -> None:
         """That block ← X[rows] · factors."""
-        _write(self._items, self._size, first, rows, factors, *_quads(X))
+        _write(self._items, self._size, first, rows, factors, *as_quads(X))
 
     def orthonormalise(self, first: int) -> Complexes:
         """Make that block orthonormal to itself and to all before it. Returns the block as it
@@ -59,11 +59,6 @@ class Basis:
         return found
 
 
-def _quads(X: Complexes) -> tuple[Floats, int]:
-    """A view of a contiguous X, in which each quad is two columns of a row, and the quads a row."""
-    return X.view(float).reshape(-1), X.shape[1] // 2
-
-
 @step
 def _item(size: int, vector: int, i: int) -> Any:
     """Where the real part of a vector's item i is."""
@@ -78,29 +73,29 @@ def _read(
     rows: Ints,
     columns: Ints,
     values: Floats,
+    quads: int,
     X: Floats,
-    pairs: int,
 ) -> None:
     for p in range(len(X) // 4):
         store(X, p, quad(0.0, 0.0, 0.0, 0.0))
-    for k in range(pairs):
+    for k in range(quads):
         for t in range(len(rows)):
-            p, row = _item(size, first + 2 * k, at(columns, t)), at(rows, t) * pairs + k
+            p, row = _item(size, first + 2 * k, at(columns, t)), at(rows, t) * quads + k
             items = quad(V[p], V[p + _NEXT[0]], V[p + _NEXT[1]], V[p + _NEXT[2]])
             store(X, row, load(X, row) + items * quad(values[t], values[t], values[t], values[t]))
 
 
 @kernel
 def _write(
-    V: Floats, size: int, first: int, rows: Ints, factors: Floats, X: Floats, pairs: int
+    V: Floats, size: int, first: int, rows: Ints, factors: Floats, quads: int, X: Floats
 ) -> None:
     n = len(rows)
-    for k in range(pairs):
+    for k in range(quads):
         for i in range(n + -n % _ROWS):
             p, items = _item(size, first + 2 * k, i), quad(0.0, 0.0, 0.0, 0.0)
             if i < n:
                 factor = factors[i]
-                items = load(X, at(rows, i) * pairs + k) * quad(factor, factor, factor, factor)
+                items = load(X, at(rows, i) * quads + k) * quad(factor, factor, factor, factor)
             V[p], V[p + _NEXT[0]], V[p + _NEXT[1]], V[p + _NEXT[2]] = lanes(items)
 
 

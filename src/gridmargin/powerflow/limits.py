@@ -58,7 +58,7 @@ def excess(equations: Equations, point: Point) -> tuple[Floats, Ints]:
 
     target = roles.target[held]
     above = point.vm[target] - roles.vm_set[held]
-    if (target != held).any() or equations.remote:
+    if (target != held).any() or equations.remote:  # else no plants share a bus
         weight = sum_by(roles.target[active], roles.share[active], n)[target]
         given = sum_by(roles.target[active], output, n)[target]
         share = given * roles.share[held] / np.where(weight > 0, weight, 1)
@@ -221,12 +221,12 @@ def overreach(equations: Equations, point: Point) -> Floats:
 def unenforced_notes(equations: Equations, point: Point) -> list[str]:
     """A warning for a solution without limits in which they matter, the worst bus first."""
     grid, past = equations.grid, overreach(equations, point)
-    if not (count := len(worst := np.flatnonzero(past > 0))):
+    if not len(worst := np.flatnonzero(past > 0)):
         return []
     worst = worst[np.argsort(-past[worst], stable=True)]
     return [
         f"reactive limits are off, and the generators at {named('bus', grid.bus_ids[worst])} are "
-        f"past theirs by {'up to ' * (count > 1)}{past.max() * grid.base_mva:,.1f} Mvar: "
+        f"past theirs by {'up to ' * (len(worst) > 1)}{past.max() * grid.base_mva:,.1f} Mvar: "
         f"{option('q_limits', True)} enforces them"
     ]
 

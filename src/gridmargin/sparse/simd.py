@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from gridmargin.base.arrays import Floats
+from gridmargin.base.arrays import Complexes, Floats
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
 _INT = ir.IntType(32)
@@ -43,6 +43,11 @@ def empty_quads(count: int) -> Floats:
     room = np.empty(4 * count + 8)
     skip = -room.ctypes.data % 64 // 8
     return room[skip : skip + 4 * count]
+
+
+def as_quads(X: Complexes) -> tuple[int, Floats]:
+    """The quads in a row of X, and a view of all. X is contiguous, and has an even width."""
+    return X.shape[1] // 2, X.view(float).ravel()
 
 
 def vector_intrinsic(function: Callable[..., Any]) -> Any:

@@ -12,7 +12,7 @@ from gridmargin.sparse.direct.ldu_solve import backward_many, forward_many
 from gridmargin.sparse.direct.ordering import graph_of, minimum_degree
 from gridmargin.sparse.direct.symbolic import analyse
 from gridmargin.sparse.jit import kernel
-from gridmargin.sparse.simd import at, empty_quads
+from gridmargin.sparse.simd import as_quads, at, empty_quads
 
 #: The backward error, row by row, up to which the factors are accepted.
 ACCEPTED = 1e-11
@@ -87,12 +87,12 @@ class Factors:
     def forward(self, X: Complexes, transpose: bool = False) -> None:
         """The first half of a solve. It takes Mbe Mee⁻¹ Xe from the border's rows."""
         parts = self._pattern.colptr, self._pattern.row, self._entries
-        forward_many(*parts, int(transpose), X.shape[1] // 2, X.view(float).ravel())
+        forward_many(*parts, int(transpose), *as_quads(X))
 
     def backward(self, X: Complexes, transpose: bool = False) -> None:
         """The second half, given the solution on the border."""
         parts = self._pattern.colptr, self._pattern.row, self._entries, self._reciprocals
-        backward_many(*parts, 1 - transpose, X.shape[1] // 2, X.view(float).ravel())
+        backward_many(*parts, 1 - transpose, *as_quads(X))
 
     def __call__(self, B: Array, transpose: bool = False) -> Complexes:
         """M⁻¹ B, or with the transpose, if there is no border."""
