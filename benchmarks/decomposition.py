@@ -38,7 +38,7 @@ def main():
             )
     if before := in_release(RELEASE, *files, *signals, NUMBA_NUM_THREADS="1"):
         row("Undivided, in release 0.1.0", ms(before), times["Undivided", 1] / before)
-    for count in 4, 8, 16, 50:
+    for count in 4, 8, 12, 16, 24, 50:
         whole, *parts = projection(system, system.decompose(count), signals)
         row(f"{count} areas on {count} cores: a projection", ms(sum(parts)), whole / sum(parts))
 
